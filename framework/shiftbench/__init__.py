@@ -1,0 +1,40 @@
+"""Classification when test data no longer looks like training data.
+
+The public API is this module, `shiftbench.plugin` and `shiftbench.testing`. Everything else is
+internal. Names are imported on first use, which keeps the command line quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from shiftbench.api.filtering import check_shift, remove_outliers
+    from shiftbench.api.running import run
+    from shiftbench.errors import InputError
+    from shiftbench.estimator.classifier import PQClassifier
+    from shiftbench.estimator.model_file import load, save
+
+__all__ = ["InputError", "PQClassifier", "check_shift", "load", "remove_outliers", "run", "save"]
+
+_HOMES = {
+    "InputError": "errors",
+    "PQClassifier": "estimator.classifier",
+    "check_shift": "api.filtering",
+    "load": "estimator.model_file",
+    "remove_outliers": "api.filtering",
+    "run": "api.running",
+    "save": "estimator.model_file",
+}
+
+if not TYPE_CHECKING:  # hidden, so that a type checker still catches misspelt names
+
+    def __getattr__(name: str) -> object:
+        if name == "__version__":
+            return import_module("importlib.metadata").version("shiftbench")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'shiftbench' has no attribute {name!r}")
+        return getattr(import_module(f"shiftbench.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

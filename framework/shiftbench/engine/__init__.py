@@ -1,0 +1,1 @@
+"""Spectral outlier removal: bases, reference moments, the filter and its certificate."""

@@ -1,0 +1,18 @@
+"""The two exceptions that are part of the interface."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The caller's input cannot be used. The message names the cause and the remedy."""
+
+
+class Unsuitable(InputError):
+    """A component declines a combination that makes no sense; a trial is then skipped."""
+
+
+def did_you_mean(word: str, known: Iterable[str]) -> str:
+    """A sentence offering the closest known names, with a leading space; empty if none is close."""
+    close = get_close_matches(word, list(known), n=3, cutoff=0.6)
+    return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""

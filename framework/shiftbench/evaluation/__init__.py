@@ -1,0 +1,1 @@
+"""Running trials: the five settings, suites, executors and the result store."""

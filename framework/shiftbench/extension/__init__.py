@@ -1,0 +1,1 @@
+"""What a plugin is: component interfaces, hooks, spec strings and the registry."""

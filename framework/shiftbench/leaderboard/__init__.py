@@ -1,0 +1,1 @@
+"""Ranking stored trials, and showing the ranking."""

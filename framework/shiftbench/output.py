@@ -1,0 +1,61 @@
+"""Writing results safely: whole files or none, and users' text that stays text."""
+
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from shiftbench.errors import InputError
+
+FORMULA_START = r"^[\t\r\n ]*[=+\-@]|^[\t\r]"
+PLAIN_NUMBER = r"^[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?$"
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any work, a destination that cannot be written or that is one of `inputs`."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Give the name of a file to write.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}. Create it first.")
+    for source in inputs:
+        linked = path.exists() and source.exists() and path.samefile(source)
+        if linked or path.resolve() == source.resolve():
+            raise InputError(f"Writing {path} would overwrite {source}. Choose another name.")
+
+
+@contextmanager
+def atomic(path: Path) -> Iterator[Path]:
+    """Yield a scratch path that replaces `path` only if the block finishes."""
+    check_destination(path)
+    if path.exists() and not path.is_file():  # a device or a pipe must not be replaced
+        yield path
+        return
+    target = path.resolve()
+    scratch = target.with_name(f".shiftbench-{secrets.token_hex(6)}.tmp")
+    try:
+        yield scratch
+        with scratch.open("rb+") as written:
+            os.fsync(written.fileno())
+        if target.exists():
+            shutil.copymode(target, scratch)
+        scratch.replace(target)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"Cannot write {path}: {cause}. Choose another place.") from error
+    finally:
+        scratch.unlink(missing_ok=True)
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot drive a terminal."""
+    return _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def spreadsheet_safe(text: str) -> str:
+    """`text` behind an apostrophe if a spreadsheet would run it as a formula."""
+    runs = re.search(FORMULA_START, text) and not re.match(PLAIN_NUMBER, text)
+    return f"'{text}" if runs else text

@@ -1,0 +1,1 @@
+"""Reading users' files, and encoding their columns as numbers."""
