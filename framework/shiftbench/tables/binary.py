@@ -1,0 +1,128 @@
+"""The formats that are not text: Parquet, NumPy arrays and Excel workbooks."""
+
+import io
+import re
+import zipfile
+import zlib
+from typing import BinaryIO
+
+import fastexcel
+import numpy as np
+import polars as pl
+
+from shiftbench.errors import InputError
+from shiftbench.tables import limits
+from shiftbench.tables.names import match
+from shiftbench.tables.table import Table, as_table
+from shiftbench.tables.wording import listing, option, quoted
+
+
+def read_parquet(file: BinaryIO, source: str) -> Table:
+    try:
+        scan = pl.scan_parquet(file)
+        limits.check_shape(
+            source, scan.select(pl.len()).collect().item(), len(scan.collect_schema())
+        )
+        return as_table(scan.collect(), source)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise _damaged(source, "Parquet file", error) from error
+
+
+def read_npy(file: BinaryIO, source: str) -> Table:
+    npy = np.lib.format
+    try:
+        first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
+        shape, _, dtype = read_header(file)
+        promised = int(np.prod(shape, dtype=object)) * dtype.itemsize
+        if not dtype.hasobject and file.tell() + promised > file.seek(0, io.SEEK_END):
+            raise EOFError("it is shorter than its header says")
+        file.seek(0)
+        array = None if dtype.hasobject else npy.read_array(file, allow_pickle=False)
+    except Exception as error:  # the header is parsed as Python, which fails in many ways
+        raise _damaged(source, ".npy file", error) from error
+    if array is None:
+        raise InputError(
+            f"{source} holds pickled objects, which could run code. Save a numeric array or a CSV."
+        )
+    if array.dtype.names and array.ndim == 1:
+        fields = {name: as_table(array[name][:, None], source) for name in array.dtype.names}
+        return as_table(pl.DataFrame({k: v.frame.to_series() for k, v in fields.items()}), source)
+    return as_table(array[:, None] if array.ndim == 1 else array, source)
+
+
+def read_sheet(file: BinaryIO, source: str, sheet: str | None) -> pl.DataFrame:
+    """The cells of a worksheet as text, from its first row."""
+    try:
+        _check_workbook(file, source)
+        file.seek(0)
+        book = fastexcel.read_excel(file.read())
+        sheet = _only_table(book, source) if sheet is None else sheet
+        name = match([sheet], book.sheet_names).get(sheet)
+        if name is None:
+            sheets = listing(book.sheet_names)
+            raise InputError(f"{source} has no sheet {quoted(sheet)}. Its sheets are {sheets}.")
+        text = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
+        exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+    except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
+        raise _damaged(source, "workbook", error) from error
+    return pl.DataFrame(
+        {str(k): _in_full(*pair) for k, pair in enumerate(zip(text, exact, strict=True))}
+    )
+
+
+def _only_table(book: fastexcel.ExcelReader, source: str) -> str:
+    """The one visible sheet that is more than a line or a column of notes."""
+    if len(book.sheet_names) == 1:
+        return book.sheet_names[0]
+    sheets = (book.load_sheet(name, header_row=None, dtypes="string") for name in book.sheet_names)
+    tables = [s.name for s in sheets if s.visible == "visible" and min(s.height, s.width) > 1]
+    if len(tables) != 1:
+        raise InputError(
+            f"{source} has the sheets {listing(book.sheet_names)}. "
+            f"Choose one with {option('sheet')}."
+        )
+    return tables[0]
+
+
+def _in_full(text: pl.Series, exact: pl.Series) -> pl.Series:
+    """As text, a cell's number is rounded to nine decimals; put the lost digits back."""
+    rounded = (text.cast(pl.Float64, strict=False) != exact).fill_null(False)
+    return exact.cast(pl.String).zip_with(rounded, text)
+
+
+def _check_workbook(file: BinaryIO, source: str) -> None:
+    """A sheet is unpacked whole, into a rectangle as large as its farthest cell."""
+    with zipfile.ZipFile(file) as archive:
+        if "xl/workbook.xml" not in archive.namelist():
+            raise InputError(
+                f"{source} is an archive but no xlsx workbook. Unpack it, or save the table as "
+                "CSV, Parquet, xlsx or .npy."
+            )
+        unpacked = sum(member.file_size for member in archive.infolist())
+        limits.check_bytes(f"Unpacked, {source}", unpacked, limits.MAX_WORKBOOK_BYTES)
+        for name in archive.namelist():
+            if not name.startswith("xl/worksheets/"):
+                continue
+            rows = columns = 0
+            with archive.open(name) as member:
+                while chunk := member.read(2**22):
+                    # Formatted but empty cells close at once, <c .../>, and take no room.
+                    cells = set(re.findall(rb'<c r="([A-Z]{1,3})\d+"[^>/]*>', chunk))
+                    columns = max([columns, *map(_column_number, cells)])
+                    last = re.match(rb'(?s).*<c r="[A-Z]+(\d{1,9})"[^>/]*>', chunk)
+                    rows = max(rows, int(last[1]) if last else 0)
+            if rows * columns > limits.MAX_WORKBOOK_CELLS:
+                raise InputError(
+                    f"A sheet of {source} spans {rows:,} rows by {columns:,} columns; the limit is "
+                    f"{limits.MAX_WORKBOOK_CELLS:,} cells. Delete stray cells, or save it as CSV."
+                )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum(int(26**place) * (code - 64) for place, code in enumerate(reversed(letters)))
+
+
+def _damaged(source: str, kind: str, error: BaseException) -> InputError:
+    cause = quoted(str(error).partition("\n")[0])
+    return InputError(f"{source} is a damaged or unfinished {kind} ({cause}). Export it again.")

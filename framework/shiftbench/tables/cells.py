@@ -1,0 +1,135 @@
+"""What a cell's text means: a number in some notation, a missing value or a category."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from attrs import frozen
+from numpy.typing import NDArray
+
+# What a table shows of its decimal mark. Without evidence, "usual" reads 1.234 as a fraction and
+# doubts 1,234; "unknown" doubts both.
+Decimal = Literal[".", ",", "usual", "unknown"]
+
+MISSING = (
+    *("", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "\\n"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+)
+# Among words these are values in their own right, as in the labels + and -.
+NO_NUMBER = (*MISSING, "none", "-", "--", "\u2013", "\u2014", ".")
+
+_NOTATION = (
+    r"^[+-]?(([0-9]+|[1-9][0-9]{0,2}(G[0-9]{3})+|[1-9][0-9]?(G[0-9]{2})+G[0-9]{3})(D[0-9]*)?"
+    r"|D[0-9]+)(e[+-]?[0-9]+)?$|^[+-]?inf(inity)?$"
+)
+_GROUPING = {".": "[, '\u2019]", ",": "[. '\u2019]"}
+_PATTERN = {
+    mark: _NOTATION.replace("G", grouping).replace("D", f"[{mark}]")
+    for mark, grouping in _GROUPING.items()
+}
+_ANY_NUMBER = re.compile("|".join(_PATTERN.values()))
+_UNIT = r"^[+-]?([$€£¥₹]) ?[0-9]|^[+-]?[0-9][0-9.,' ]*?\s?([%$€£¥₹]|°?\p{L}[\p{L}/]{0,5})$"
+
+
+@frozen(eq=False)
+class Numbers:
+    """A column read as numbers. `values` is NaN where a cell is missing or a `word`."""
+
+    values: NDArray[np.float64]
+    words: NDArray[np.bool_]
+    doubtful: NDArray[np.bool_]  # cells such as 1,234 whose value rests on an unknown decimal mark
+
+
+def is_number(cell: str) -> bool:
+    """Whether one cell is a number in any notation."""
+    return _ANY_NUMBER.match(" ".join(cell.lower().replace("\u2212", "-").split())) is not None
+
+
+def is_word(cell: str) -> bool:
+    return cell.lower() not in NO_NUMBER and not is_number(cell)
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Cells as text, without padding and with one spelling of each accent and space."""
+    text = cells.cast(pl.String)
+    if text.str.contains(r"[^!-~]").any():
+        text = text.str.normalize("NFKC").str.replace_all(r"[\s\x00]+", " ").str.strip_chars()
+    return text
+
+
+def as_numbers(cells: pl.Series, decimal: Decimal, unit: str = "") -> Numbers:
+    """Read a column, in the table's notation unless the column plainly has the other one."""
+    nowhere = np.zeros(len(cells), dtype=bool)
+    if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
+        return Numbers(cells.cast(pl.Float64).to_numpy(), nowhere, nowhere)
+    text = cells.cast(pl.String)
+    if decimal in (".", "usual"):
+        plain = text.cast(pl.Float64, strict=False)
+        if plain.null_count() == text.null_count():
+            return Numbers(plain.to_numpy(), nowhere, nowhere)
+
+    text = as_text(text).str.to_lowercase().str.replace("\u2212", "-", literal=True)
+    text = text.set(text.is_in(NO_NUMBER), None)
+    if unit:
+        text = text.str.replace(unit.lower(), "", literal=True).str.strip_chars()
+    if text.is_in(["true", "false"]).all():
+        return Numbers((text == "true").cast(pl.Float64).to_numpy(), nowhere, nowhere)
+
+    filled = text.is_not_null().to_numpy()
+    first = _parse(text, "," if decimal == "," else ".")
+    if decimal in (".", ",") and not (filled & np.isnan(first)).any():
+        return Numbers(first, nowhere, nowhere)
+    second = _parse(text, "." if decimal == "," else ",")
+    only_first = np.count_nonzero(~np.isnan(first) & np.isnan(second))
+    only_second = np.count_nonzero(np.isnan(first) & ~np.isnan(second))
+    differ = ~np.isnan(first) & ~np.isnan(second) & (first != second)
+    needed = np.count_nonzero(differ) if decimal in (".", ",") else 0
+    values = second if only_second > only_first + needed else first
+    doubtful = nowhere
+    if decimal in ("usual", "unknown") and not only_first and not only_second:
+        commas = text.str.contains(",", literal=True).fill_null(False).to_numpy()
+        doubtful = differ & commas if decimal == "usual" else differ
+    return Numbers(values, filled & np.isnan(values), doubtful)
+
+
+def _parse(text: pl.Series, mark: str) -> NDArray[np.float64]:
+    valid = text.set(~text.str.contains(_PATTERN[mark]), None)
+    plain = valid.str.replace_all(_GROUPING[mark], "").str.replace(",", ".", literal=True)
+    return plain.cast(pl.Float64, strict=False).to_numpy()
+
+
+def decimal_shown(frame: pl.DataFrame) -> Decimal | None:
+    """The mark of the numbers that can be read only one way, if a frame of text has any."""
+    cells = pl.concat(column.head(2000) for column in frame).str.to_lowercase()
+    cells = as_text(cells).str.strip_chars("$€£¥₹% ")
+    point, comma = (cells.str.contains(_PATTERN[mark]) for mark in ".,")
+    points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
+    if not points and not commas:
+        return None
+    return "." if points > 9 * commas else "," if commas > 9 * points else "unknown"
+
+
+def shared_unit(cells: pl.Series) -> str:
+    """The currency sign or unit beside most of a column's numbers, if there is just one."""
+    text = as_text(cells.drop_nulls().head(2000))
+    text = text.filter(~text.str.to_lowercase().is_in(NO_NUMBER))
+    units = text.str.extract(_UNIT, 1).fill_null(text.str.extract(_UNIT, 2)).drop_nulls()
+    return str(units[0]) if units.n_unique() == 1 and 2 * len(units) > len(text) else ""
+
+
+def as_keys(cells: pl.Series, missing: tuple[str, ...] = MISSING) -> pl.Series:
+    """One spelling for each category, so that 1, 01, 1.0 and TRUE agree; empty where missing."""
+    text = as_text(cells).fill_null("")
+    distinct = text.unique()
+    lower = pl.first().str.to_lowercase()
+    number = lower.str.replace(r"^([+-]?\d+),(\d\d?)$", "$1.$2").cast(pl.Float64, strict=False)
+    key = (
+        pl.when(lower.is_in(missing)).then(pl.lit(""))
+        .when(lower.is_in(["true", "false"])).then((lower == "true").cast(pl.Int8).cast(pl.String))
+        .when(lower.is_in(["yes", "no"])).then(lower)
+        .when(number == 0).then(pl.lit("0"))
+        .when(number.abs() < 2**53).then(number.cast(pl.String).str.strip_suffix(".0"))
+        .otherwise(pl.first())
+    )  # fmt: skip
+    return text.replace(distinct, distinct.to_frame().select(key).to_series())

@@ -1,0 +1,98 @@
+"""How one column becomes numbers, and which of its values training never saw."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+from attrs import frozen
+from numpy.typing import NDArray
+
+from shiftbench.storable import Storable
+
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+MAX_LEVELS = 20
+
+
+@frozen
+class NumericColumn(Storable):
+    """Numbers as they are. A missing or infinite one becomes the median, and sets an indicator."""
+
+    name: str
+    unit: str
+    median: float
+    constant: bool
+    had_missing: bool
+    had_infinite: bool
+
+    @classmethod
+    def fit(cls, name: str, values: Floats, unit: str) -> "NumericColumn":
+        finite = values[np.isfinite(values)]
+        return cls(
+            name,
+            unit,
+            median=float(np.quantile(finite, 0.5, method="lower")) if len(finite) else np.nan,
+            constant=bool((finite == finite[:1]).all()),
+            had_missing=bool(np.isnan(values).any()),
+            had_infinite=bool(np.isinf(values).any()),
+        )
+
+    @property
+    def width(self) -> int:
+        return (not self.constant) + (self.had_missing or self.had_infinite)
+
+    def encode(self, values: Floats) -> Iterator[Floats | Mask]:
+        finite = np.isfinite(values)
+        if not self.constant:
+            yield np.where(finite, values, self.median)
+        if self.had_missing or self.had_infinite:
+            yield ~finite
+
+    def surprises(self, values: Floats) -> Iterator[tuple[str, Mask]]:
+        if not self.had_missing:
+            yield f"missing value in {self.name}", np.isnan(values)
+        if not self.had_infinite:
+            yield f"infinite value in {self.name}", np.isinf(values)
+        if self.constant:
+            changed = np.isfinite(values) & (values != self.median)
+            yield f"new value in constant column {self.name}", changed
+
+
+@frozen
+class CategoricalColumn(Storable):
+    """An indicator for each common category and one for all the rare ones; two share a single one.
+
+    Categories are spelled as `cells.as_keys` spells them, so the empty one stands for missing.
+    """
+
+    name: str
+    common: tuple[str, ...]
+    rare: tuple[str, ...]
+
+    @classmethod
+    def fit(cls, name: str, keys: pl.Series) -> "CategoricalColumn":
+        counts = keys.rename("key").value_counts().sort("count", "key", descending=[True, False])
+        enough = int((counts["count"] >= min(5, len(keys) // 50)).sum())
+        levels, cut = counts["key"].to_list(), min(enough, MAX_LEVELS)
+        if cut == len(levels) - 1:  # there is nothing to pool the last one with
+            cut += 1
+        return cls(name, tuple(sorted(levels[:cut])), tuple(sorted(levels[cut:])))
+
+    @property
+    def width(self) -> int:
+        groups = len(self.common) + bool(self.rare)
+        return groups if groups > 2 else groups - 1
+
+    def encode(self, keys: pl.Series) -> Iterator[Floats | Mask]:
+        groups = [(level,) for level in self.common] + [self.rare] * bool(self.rare)
+        for group in groups[len(groups) - self.width :]:
+            yield keys.is_in(group).to_numpy()
+
+    def surprises(self, keys: pl.Series) -> Iterator[tuple[str, Mask]]:
+        unseen = ~keys.is_in(self.common + self.rare).to_numpy()
+        missing = (keys == "").to_numpy()
+        constant = len(self.common + self.rare) == 1
+        what = "new value in constant column" if constant else "unseen category in"
+        yield f"missing value in {self.name}", unseen & missing
+        yield f"{what} {self.name}", unseen & ~missing

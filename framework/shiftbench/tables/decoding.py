@@ -1,0 +1,114 @@
+"""From a file's bytes to blocks of whole lines, in one encoding and with one kind of line end."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from shiftbench.errors import InputError
+from shiftbench.tables.limits import MAX_LINE_BYTES
+from shiftbench.tables.wording import option, quoted
+
+BLOCK = 2**22
+
+# UTF-32 comes first because its little-endian mark begins with that of UTF-16.
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_CODE_PAGES = [*(f"cp125{n}" for n in range(8)), "cp874", "cp932", "cp949", "gb18030", "cp950"]
+_ESCAPED = re.compile("[\udc80-\udcff]")
+_FOREIGN_WORD = re.compile(rb"[\w ]{0,30}(?:[\x80-\xff][\w@-~ ]{0,30})+")
+
+
+def detect_encoding(file: BinaryIO, source: str, stated: str | None) -> tuple[str, list[str]]:
+    """The encoding, with a notice if it is a guess. A byte-order mark outranks the stated one."""
+    file.seek(0)
+    head = file.read(4096)
+    for mark, encoding in _MARKS.items():
+        if head.startswith(mark):
+            return encoding, []
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if not stated and max(even, odd) > max(len(head) / 8, 8 * min(even, odd)):
+        return "utf-16-be" if even > odd else "utf-16-le", []
+    if not stated and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) + even > len(head) / 20:
+        raise InputError(f"{source} is not text. Save it as CSV, Parquet, xlsx or .npy.")
+    if stated:
+        return stated, []
+
+    words = _words_unless_utf8(file)
+    if not words:
+        return "utf-8", []
+    encoding = _guess_code_page(words)
+    if encoding is None:
+        return "utf-8", []  # reading it fails, and names the line
+    example = quoted(words[0].decode(encoding, "replace").strip())
+    return encoding, [
+        f"{source} is not UTF-8 and was read as {encoding}, which gives {example}. "
+        f"If that is wrong, use {option('encoding')}."
+    ]
+
+
+def _words_unless_utf8(file: BinaryIO) -> list[bytes]:
+    """Words with bytes beyond ASCII, from the first block with any, unless these are UTF-8."""
+    file.seek(0)
+    while block := file.read(BLOCK) + file.readline(BLOCK):
+        if block.isascii():
+            continue
+        text = block.decode("utf-8", "surrogateescape")
+        invalid = len(block) - len(text.encode("utf-8", "ignore"))
+        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
+        if valid >= invalid:
+            return []
+        start = max(0, _ESCAPED.search(text).start() - 30)  # type: ignore[union-attr]
+        return list(dict.fromkeys(_FOREIGN_WORD.findall(block, start, start + 2**18)))
+    return []
+
+
+def _guess_code_page(words: list[bytes]) -> str | None:
+    sample = b"\n".join(words)
+    # Detectors err on a few accented words. Western text shows itself by having accents singly.
+    beyond_ascii = len(re.findall(rb"[\x80-\xff]", sample))
+    in_runs = sum(map(len, re.findall(rb"[\x80-\xff]{3,}", sample)))
+    if 4 * in_runs < beyond_ascii and not re.search(rb"[\x81\x8d\x8f\x90\x9d]", sample):
+        return "cp1252"
+
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else None
+
+
+def text_blocks(file: BinaryIO, encoding: str, source: str) -> Iterator[str]:
+    """The text from its start, in blocks that end with a line. Only the last may lack its end."""
+    file.seek(0)
+    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)(), translate=True)
+    rest, lines = "", 0
+    while True:
+        raw = file.read(BLOCK)
+        try:
+            text = rest + decoder.decode(raw, final=not raw)
+        except UnicodeError as error:
+            if isinstance(error, UnicodeDecodeError):
+                lines += raw[: error.start].decode(encoding, "replace").count("\n")
+            raise InputError(
+                f"{source}, line {lines + 1}: the text is not valid {encoding}. Save the file as "
+                f"UTF-8, or name its encoding, as in {option('encoding', 'cp1252')}."
+            ) from error
+        cut = text.rfind("\n") + 1 if raw else len(text)
+        if len(text) - cut > MAX_LINE_BYTES:
+            raise InputError(
+                f"{source}, line {lines + 1} is longer than the limit of {MAX_LINE_BYTES:,} "
+                "characters. Put each row on a line of its own."
+            )
+        block, rest = text[:cut], text[cut:]
+        lines += block.count("\n")
+        # Joined files keep their byte-order marks, and old exports end with Ctrl-Z.
+        if block := block.replace("\ufeff", "").replace("\0", "").removesuffix("\x1a"):
+            yield block
+        if not raw:
+            return

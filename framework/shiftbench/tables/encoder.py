@@ -1,0 +1,200 @@
+"""Turning a table into rows of finite numbers, the same way for training and for every batch."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+from attrs import frozen
+from numpy.typing import NDArray
+
+from shiftbench.errors import InputError, did_you_mean
+from shiftbench.storable import Storable
+from shiftbench.tables import names
+from shiftbench.tables.cells import as_keys
+from shiftbench.tables.columns import CategoricalColumn, Floats, Mask, NumericColumn
+from shiftbench.tables.kinds import kind_of
+from shiftbench.tables.limits import check_shape
+from shiftbench.tables.table import Layouts, Table
+from shiftbench.tables.wording import counted, listing, option, quoted
+
+Column = NumericColumn | CategoricalColumn
+
+
+@frozen(eq=False)
+class Encoded:
+    rows: Floats  # (n, d), finite, in C order
+    causes: NDArray[np.int32]  # (n,), indices into `explanations`; 0 for a familiar row
+    explanations: tuple[str, ...]
+    notices: tuple[str, ...]
+
+    @property
+    def unfamiliar(self) -> Mask:
+        """The rows with a value of a kind that training never had. They should abstain."""
+        return np.asarray(self.causes > 0)
+
+    @property
+    def reasons(self) -> NDArray[np.object_]:
+        """For each row, its first unfamiliar column and why; empty for a familiar row."""
+        return np.array(self.explanations, dtype=object)[self.causes]
+
+
+@frozen
+class Encoder(Storable):
+    """What training showed of each column. Constant and repeated ones are checked, not encoded."""
+
+    parts: tuple[Column, ...]
+    copies: tuple[tuple[str, str], ...]  # a column, and the earlier one that it repeats
+    layouts: Layouts
+    notices: tuple[str, ...]
+
+    @classmethod
+    def fit(
+        cls,
+        table: Table,
+        *,
+        categorical: Iterable[str | int] = (),
+        ignore: Iterable[str | int] = (),
+    ) -> "Encoder":
+        """`categorical` and `ignore` hold columns as `Table.resolve` takes them."""
+        forced, ignored = table.resolve_all(categorical), table.resolve_all(ignore)
+        units: dict[str, str | None] = {}
+        notices = []
+        for name in table.columns:
+            if name not in ignored:
+                kind = kind_of(table, name, name in forced)
+                if kind.use != "nothing":
+                    units[name] = kind.unit if kind.use == "numbers" else None
+                if kind.remark:
+                    notices.append(f"Column {quoted(name)} {kind.remark}.")
+        parts, copies = _fit_parts((n, u, _values(table, n, u)) for n, u in units.items())
+        encoder = cls(parts, copies, table.layouts, (*notices, *_remarks(parts, dict(copies))))
+        if not encoder.sources:
+            raise InputError(
+                f"{table.source} has no column to learn from in {counted(len(table), 'sample')}. "
+                + "".join(f"{notice} " for notice in encoder.notices[:5])
+                + "Give at least one column of numbers or categories that varies."
+            )
+        check_shape(f"Once encoded, {table.source}", len(table), len(encoder.sources))
+        return encoder
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The columns that a batch must have."""
+        return tuple(part.name for part in self.parts)
+
+    @property
+    def sources(self) -> tuple[str, ...]:
+        """For each encoded column, the user's column that it comes from."""
+        copies = dict(self.copies)
+        return tuple(p.name for p in self.parts if p.name not in copies for _ in range(p.width))
+
+    def transform(self, table: Table) -> Encoded:
+        table, found = self._locate(table)
+        check_shape(f"Once encoded, {table.source}", len(table), len(self.sources))
+        values = {part.name: _values(table, found[part.name], _unit(part)) for part in self.parts}
+        rows = np.empty((len(table), len(self.sources)))
+        copies = dict(self.copies)
+        encoded = (c for p in self.parts if p.name not in copies for c in p.encode(values[p.name]))
+        for position, column in enumerate(encoded):
+            rows[:, position] = column
+
+        causes, explanations = np.zeros(len(table), dtype=np.int32), [""]
+        for explanation, mask in _surprises(self.parts, self.copies, values):
+            if mask.any():
+                causes[mask & (causes == 0)] = len(explanations)
+                explanations.append(explanation)
+        expected = {*found.values(), names.ROW_NAMES}
+        extra = [name for name in table.columns if name not in expected]
+        notice = f"Ignored columns of {table.source} that training did not have: {listing(extra)}."
+        return Encoded(rows, causes, tuple(explanations), (notice,) if extra else ())
+
+    def novel(self, table: Table, among: Mask) -> Mask:
+        """Which training rows in `among` would be unfamiliar, had only the others been seen.
+
+        `among` and the result are masks over all of `table`; the result is False outside `among`.
+        """
+        table, found = self._locate(table)
+        values = {part.name: _values(table, found[part.name], _unit(part)) for part in self.parts}
+        others = np.flatnonzero(~among)
+        parts, copies = _fit_parts((p.name, _unit(p), values[p.name][others]) for p in self.parts)
+        novel = np.zeros(len(table), dtype=bool)
+        for _, mask in _surprises(parts, copies, values):
+            novel |= mask
+        return novel & among
+
+    def _locate(self, table: Table) -> tuple[Table, dict[str, str]]:
+        """The table with names, and its spelling of each training column that it has."""
+        table = table.named_like(self.layouts)
+        found = names.match(self.layouts[0], table.columns)
+        if lacking := [name for name in self.columns if name not in found]:
+            spare = [name for name in table.columns if name not in found.values()]
+            hint = did_you_mean(lacking[0], spare) or (spare and f" It has {listing(spare)}.")
+            raise InputError(
+                f"{table.source} lacks {counted(len(lacking), 'training column')}: "
+                f"{listing(lacking)}.{hint or ''} Add or rename what is missing, or train with "
+                f"{option('ignore', lacking[0])}."
+            )
+        return table, found
+
+
+def _unit(part: Column) -> str | None:
+    return part.unit if isinstance(part, NumericColumn) else None
+
+
+def _values(table: Table, name: str, unit: str | None) -> Any:
+    """A column as its part takes it: numbers, or the keys of categories if `unit` is None."""
+    return as_keys(table.frame[name]) if unit is None else table.numbers(name, unit)
+
+
+def _fit_parts(
+    columns: Iterable[tuple[str, str | None, Any]],
+) -> tuple[tuple[Column, ...], tuple[tuple[str, str], ...]]:
+    parts: list[Column] = []
+    copies = []
+    first: dict[bytes, str] = {}
+    for name, unit, values in columns:
+        if unit is None:
+            parts.append(CategoricalColumn.fit(name, values))
+            content = values.str.join("\n").item().encode()
+        else:
+            parts.append(NumericColumn.fit(name, values, unit))
+            content = np.where(np.isnan(values), np.nan, values + 0.0)  # one NaN and one zero
+        original = first.setdefault(hashlib.sha256(content).digest(), name)
+        if original != name and parts[-1].width:
+            copies.append((name, original))
+    return tuple(parts), tuple(copies)
+
+
+def _surprises(
+    parts: Iterable[Column], copies: Iterable[tuple[str, str]], values: dict[str, Any]
+) -> Iterator[tuple[str, Mask]]:
+    for part in parts:
+        yield from part.surprises(values[part.name])
+    for name, original in copies:
+        one, other = values[name], values[original]
+        if isinstance(one, pl.Series):
+            differ = (one != other).to_numpy()
+        else:
+            differ = (one != other) & ~(np.isnan(one) & np.isnan(other))
+        yield f"{name} differs from {original}, its copy in training", differ
+
+
+def _remarks(parts: tuple[Column, ...], copies: dict[str, str]) -> Iterator[str]:
+    numeric = [part for part in parts if isinstance(part, NumericColumn)]
+    pooled = [part.name for part in parts if isinstance(part, CategoricalColumn) and part.rare]
+    groups = {
+        "Constant columns, in which a new value is unfamiliar": [
+            part.name for part in parts if not part.width and part.name not in pooled
+        ],
+        "Columns that repeat an earlier one, and must go on doing so": list(copies),
+        "Columns whose missing values are filled with the median and marked": [
+            part.name for part in numeric if part.had_missing
+        ],
+        "Columns whose infinite values count as missing": [
+            part.name for part in numeric if part.had_infinite
+        ],
+        "Columns whose rare categories are pooled": pooled,
+    }
+    return (f"{title}: {listing(members)}." for title, members in groups.items() if members)

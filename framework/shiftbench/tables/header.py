@@ -1,0 +1,156 @@
+"""Finding the column names among a table's first rows, below any title and above any units."""
+
+from attrs import frozen
+
+from shiftbench.errors import InputError
+from shiftbench.tables import names
+from shiftbench.tables.cells import is_number, is_word
+from shiftbench.tables.limits import check_shape
+from shiftbench.tables.records import Record, usual_width
+from shiftbench.tables.wording import counted, listing, option
+
+SAMPLE_LINES = 200
+
+
+@frozen
+class Header:
+    names: list[str] | None
+    width: int
+    start: int  # the line of the first row of data
+    notices: list[str]
+
+
+def find_header(
+    records: list[Record], source: str, word: str, stated: int | None, known: tuple[str, ...]
+) -> Header:
+    """`stated` is the header's line, or 0 for none; `known` are the training table's names."""
+    records = [record for record in records if record[0] >= (stated or 0)]
+    if not records or (stated and records[0][0] != stated):
+        where = f"{source}, {word} {stated}" if stated else source
+        raise InputError(f"{where} is empty. Give a table with a header and at least one row.")
+    rows = [fields for _, fields in records]
+    width = usual_width([row for row in rows if not row[0].startswith("#")] or rows)
+    check_shape(source, 1, width)
+    rows = [_uncommented(row, width) for row in rows]
+    numeric = _numeric_columns(rows, width)
+
+    at = 0 if stated else None if stated == 0 else _header_row(rows, width, numeric, known)
+    top = _first_full(rows, width) if at is None else at
+    start = top if at is None else at + 1
+    notices = []
+    if top:
+        above = counted(top, word)
+        notices.append(f"{source}: skipped {above} above the table, from {listing(rows[0][:1])}.")
+    if at is None:
+        if stated is None and not known:
+            notices.append(
+                f"{source} has no header, so its columns are column_1 to column_{width}. "
+                f"If {word} {records[top][0]} holds names, use {option('header', records[top][0])}."
+            )
+        return Header(None, width, records[start][0], notices)
+
+    if start == len(rows):
+        raise InputError(f"{source} has column names but no rows. Give at least one row.")
+    if start + 1 < len(rows) and _is_units(rows[start], numeric):
+        units = listing(filter(None, rows[start]), 3)
+        notices.append(f"{source}: skipped {word} {records[start][0]}, which holds units: {units}.")
+        start += 1
+    if stated is None and not known and sum(map(is_number, rows[at])) > width / 2:
+        notices.append(
+            f"{source}: took {word} {records[at][0]} for the column names. "
+            f"If it is data, use {option('header', 0)}."
+        )
+    header = _fitted(rows[at], rows[start:], width)
+    return Header(header, len(header), records[start][0], notices)
+
+
+def _uncommented(row: list[str], width: int) -> list[str]:
+    """Without the mark that numpy.savetxt puts before a header."""
+    if row[0] == "#" and len(row) == width + 1:
+        return row[1:]
+    return [row[0].removeprefix("# "), *row[1:]]
+
+
+def _numeric_columns(rows: list[list[str]], width: int) -> list[int]:
+    lower = [row for row in rows[len(rows) // 2 :][-20:] if len(row) >= width]
+    return [
+        column
+        for column, cells in zip(range(width), zip(*lower, strict=False), strict=False)
+        if sum(map(is_number, cells)) >= max(1, sum(map(is_word, cells)))
+    ]
+
+
+def _count(row: list[str], columns: list[int]) -> tuple[int, int]:
+    """How many numbers and how many words a row has in these columns."""
+    cells = [row[column] for column in columns if column < len(row)]
+    return sum(map(is_number, cells)), sum(map(is_word, cells))
+
+
+def _first_full(rows: list[list[str]], width: int) -> int:
+    """The first row that is no title: it has a number, or fills more than half of the width."""
+    for at, row in enumerate(rows):
+        if len(row) >= width and 2 * sum(map(bool, row)) > width:
+            return at
+        if is_number(row[0]) or (len(row) >= width and any(map(is_number, row))):
+            return at
+    return 0
+
+
+def _header_row(
+    rows: list[list[str]], width: int, numeric: list[int], known: tuple[str, ...]
+) -> int | None:
+    wanted = {names.fold(name) for name in known}
+    if wanted:
+        shared = [len(wanted & set(map(names.fold, row))) for row in rows[:50]]
+        if 2 * max(shared) > min(len(wanted), width):
+            return shared.index(max(shared))
+
+    # Names stand above the first two rows of numbers, and differ from each other more than the
+    # cells of a title, a row of groups or a row of units do.
+    candidates, data_rows = [], 0
+    for at, row in enumerate(rows):
+        numbers, words = _count(row, numeric)
+        solid = numbers > words and len(row) >= width and 2 * sum(map(bool, row)) > width
+        data_rows = data_rows + 1 if solid else 0
+        if data_rows == 2:
+            break
+        if words > numbers and len(row) > 1 - (width == 1) and 2 * len(row) >= width:
+            candidates.append(at)
+    if candidates:
+        best = max(candidates, key=lambda at: len(set(rows[at][:width]) - {""}) + (not rows[at][0]))
+        if 2 * sum(map(bool, rows[best])) >= width:
+            return best
+
+    at = _first_full(rows, width)
+    row, below = rows[at], rows[at + 1 :]
+    if not numeric:
+        recurring = sum(
+            any(other[k : k + 1] == [cell] for other in below) for k, cell in enumerate(row)
+        )
+        unnamed = list(known) == names.generated(len(known)) and bool(known)
+        return None if 2 * recurring > width or unnamed or (known and not below) else at
+    return at if below and (_count(row, numeric)[1] or _counts_columns(row, below)) else None
+
+
+def _counts_columns(row: list[str], below: list[list[str]]) -> bool:
+    """Whether a row is 0, 1, 2..., as pandas names an array's columns, and unlike those below."""
+    numbers = [cell for cell in row if is_number(cell)]
+    fractions = any(is_number(cell) and not cell.lstrip("-").isdigit() for cell in below[0])
+    counting = numbers == [str(k) for k in range(len(numbers))]
+    return counting and len(numbers) >= (2 if fractions else 6)
+
+
+def _is_units(row: list[str], numeric: list[int]) -> bool:
+    return _count(row, numeric)[1] >= 2 and not any(is_number(c) and c != "1" for c in row)
+
+
+def _fitted(header: list[str], below: list[list[str]], width: int) -> list[str]:
+    """One name for each field. A header that cannot be fitted makes the rows ragged, an error."""
+    while len(header) > width and not header[-1]:
+        header = header[:-1]
+    if len(header) == width - 1 and any(row[-1] for row in below if len(row) == width):
+        first = [row[0] for row in below]
+        # R writes no name over its row names, which are distinct, and whole numbers or words.
+        if len(set(first)) == len(first) and all(c.isdigit() or is_word(c) for c in first):
+            return ["", *header]
+    return header

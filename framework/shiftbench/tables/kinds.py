@@ -1,0 +1,115 @@
+"""Deciding what a training column is: numbers, categories, or nothing to learn from."""
+
+import re
+from typing import Literal
+
+import numpy as np
+import polars as pl
+from attrs import frozen
+from numpy.typing import NDArray
+
+from shiftbench.errors import InputError
+from shiftbench.tables.cells import as_keys, as_numbers, shared_unit
+from shiftbench.tables.columns import MAX_LEVELS
+from shiftbench.tables.limits import MAX_CATEGORIES
+from shiftbench.tables.names import ROW_NAMES
+from shiftbench.tables.table import Table
+from shiftbench.tables.wording import option, quoted
+
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_DATE = (
+    r"(?i)^([a-z]{3,9},? )?("
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.](\d\d|\d{4})|(19|20)\d\d[-/][01]\d"
+    r"|\d\d?\.?[- ]\p{L}{3,9}\.?[- ]\d{4}|\d{4}年\d\d?月\d\d?日"
+    rf"|\d\d?[- ]?{_MONTH}[- ]?\d{{2,4}}|{_MONTH}[- ](\d\d?,? )?\d{{2,4}}"
+    r")([t, ]+\d\d?[:.]\d\d.*)?$|^\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?$"
+)
+_ID_NAME = re.compile(
+    r"(?i:^(index|idx|row|row[ _]?(no|num|number)|no\.?|nr\.?|#)$|(^|[ _.-])(id|uuid)$|^id[ _])"
+    r"|[a-z]I[Dd]$"
+)
+_DATE_NAME = re.compile(r"(?i:(^|[ _.-])(date|datetime|timestamp|datum)($|[ _.-]))|[a-z]Date$")
+# Spreadsheet days, YYYYMMDD, and Unix seconds and milliseconds, from about 1970 to 2100.
+_DATE_RANGES = ((25e3, 73e3), (1970e4, 2100e4), (3e8, 41e8), (3e11, 41e11))
+_INDEX_NAMES = (ROW_NAMES, "Unnamed: 0", "__index_level_0__")
+
+
+@frozen
+class Kind:
+    """`remark` completes a sentence that begins with the column's name."""
+
+    use: Literal["numbers", "categories", "nothing"]
+    remark: str = ""
+    unit: str = ""
+
+
+def kind_of(table: Table, name: str, categorical: bool) -> Kind:
+    cells = table.frame[name]
+    if categorical:
+        if (count := as_keys(cells).n_unique()) > MAX_CATEGORIES:
+            raise InputError(
+                f"Column {quoted(name)} of {table.source} has {count:,} categories; the limit is "
+                f"{MAX_CATEGORIES:,}. Group them, or use {option('ignore', name)}."
+            )
+        return Kind("categories")
+    if name in _INDEX_NAMES:
+        return _left_out("it names the rows")
+    if cells.dtype.is_temporal():
+        return _left_out("it holds dates or times")
+    if cells.dtype in (pl.Categorical, pl.Enum):
+        return _kind_of_text(cells)
+
+    read = as_numbers(cells, table.decimal)
+    unit = shared_unit(cells) if read.words.any() else ""
+    if unit:
+        read = as_numbers(cells, table.decimal, unit)
+    words, numbers = int(read.words.sum()), np.count_nonzero(~np.isnan(read.values))
+    if not words:
+        return _kind_of_numbers(name, read.values, unit)
+    if words > numbers:
+        return _kind_of_text(cells)
+    # Codes such as 2, 3, 4, 5more have words as a habit. A stray word is an error, raised later.
+    if words >= max(3, numbers / 10):
+        if cells.n_unique() <= MAX_LEVELS:
+            return Kind("categories", "mixes numbers and words, and was read as categories")
+        if cells.filter(pl.Series(read.words)).n_unique() > MAX_LEVELS:
+            return _kind_of_text(cells)
+    return Kind("numbers", unit=unit)
+
+
+def _kind_of_numbers(name: str, values: NDArray[np.float64], unit: str) -> Kind:
+    """Values alone never rule a numeric column out: its name must say the same."""
+    finite = values[np.isfinite(values)]
+    if not len(finite):
+        return _left_out("it has no finite value" if np.isinf(values).any() else "it is empty")
+    whole = len(finite) > 2 and bool((finite == np.round(finite)).all())
+    if _ID_NAME.search(name) and whole and len(np.unique(finite)) == len(finite):
+        return _left_out("it is an identifier")
+    if _DATE_NAME.search(name) and any(
+        low < finite.min() and finite.max() < high for low, high in _DATE_RANGES
+    ):
+        return _left_out("it holds dates or times")
+    if whole and len(finite) > 20 and (finite[1:] == finite[:-1] + 1).all():
+        advice = f"If it only numbers them, use {option('ignore', name)}"
+        return Kind("numbers", f"counts up by one with the rows. {advice}", unit)
+    return Kind("numbers", f"was read as numbers in {quoted(unit)}" if unit else "", unit)
+
+
+def _kind_of_text(cells: pl.Series) -> Kind:
+    keys = as_keys(cells)
+    keys = keys.filter(keys != "")
+    if keys.is_empty():
+        return _left_out("it is empty")
+    if 2 * keys.str.contains(_DATE).sum() > len(keys):
+        return _left_out("it holds dates or times")
+    distinct = keys.n_unique()
+    if distinct > min(max(len(keys) / 2, 5), MAX_CATEGORIES):
+        return _left_out(
+            f"with {distinct:,} different values in {len(keys):,} rows, it looks like an "
+            f"identifier or free text. To keep it, use {option('categorical')}"
+        )
+    return Kind("categories")
+
+
+def _left_out(why: str) -> Kind:
+    return Kind("nothing", f"was left out: {why}")

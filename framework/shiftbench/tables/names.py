@@ -1,0 +1,44 @@
+"""Column names: making them unique, and matching them whatever their case and padding."""
+
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+ROW_NAMES = "(row names)"
+
+
+def tidy(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).replace("\ufeff", "").split())
+
+
+def fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", tidy(name)).casefold()
+
+
+def generated(width: int) -> list[str]:
+    return [f"column_{number}" for number in range(1, width + 1)]
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """`names` with each repeat numbered: a, a (2), a (3)."""
+    result: dict[str, None] = {}
+    repeats: dict[str, int] = {}
+    for name in names:
+        candidate = name
+        while candidate in result:
+            repeats[name] = repeats.get(name, 1) + 1
+            candidate = f"{name} ({repeats[name]})"
+        result[candidate] = None
+    return list(result)
+
+
+def match(wanted: Sequence[str], present: Sequence[str]) -> dict[str, str]:
+    """For each wanted name that is there, the present one. Exact spellings are paired first."""
+    found = {name: name for name in set(wanted) & set(present)}
+    free: dict[str, list[str]] = {}
+    for name in present:
+        if name not in found:
+            free.setdefault(fold(name), []).append(name)
+    for name in wanted:
+        if name not in found and len(free.get(fold(name), ())) == 1:
+            found[name] = free.pop(fold(name))[0]
+    return found

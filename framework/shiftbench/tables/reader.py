@@ -1,0 +1,186 @@
+"""Reading a file into a table. The format is told by the content, never by the name."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, Protocol
+
+import numpy as np
+import polars as pl
+from attrs import evolve, field, frozen
+
+from shiftbench.errors import InputError
+from shiftbench.output import printable
+from shiftbench.tables import binary, decoding, limits, records
+from shiftbench.tables.body import assemble
+from shiftbench.tables.cells import Decimal, decimal_shown
+from shiftbench.tables.header import SAMPLE_LINES, find_header
+from shiftbench.tables.table import Layouts, Table
+
+_SPELLED = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";", "point": "."}
+_OTHER_FORMATS = {
+    (b"\x1f\x8b", b"BZh91", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed. Unpack it first",
+    (b"\xd0\xcf\x11\xe0",): "an old or password-protected workbook. Save it as plain xlsx or CSV",
+    (b"\x80\x04", b"\x80\x05"): "a pickle, which could run code. Save it as CSV or Parquet",
+    (b'{"', b"[{", b"[[", b"{\n", b"[\n", b"{\r", b"[\r"): "JSON. Save it as CSV or Parquet",
+    (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML. Save it as CSV or xlsx",
+}
+
+
+def _character(value: str | None) -> str | None:
+    return _SPELLED.get(value.lower(), value) if value else None
+
+
+@frozen(kw_only=True)
+class ReadOptions:
+    """What to assume about a file instead of detecting it. Formats ignore what they do not have."""
+
+    encoding: str | None = None
+    separator: str | None = field(default=None, converter=_character)
+    decimal: str | None = field(default=None, converter=_character)
+    header: int | None = None  # the line that holds the column names, or 0 if none does
+    sheet: str | None = None
+
+    def __attrs_post_init__(self) -> None:
+        try:
+            "".encode(self.encoding or "utf-8")
+        except (LookupError, ValueError) as error:
+            raise InputError(
+                f"encoding={self.encoding!r} is unknown. Use a name such as utf-8 or cp1252."
+            ) from error
+        mark = self.separator or ","
+        if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '"\r\n':
+            raise InputError(f"separator={mark!r} must be one ASCII sign, 'tab' or 'space'.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f"decimal={self.decimal!r} must be '.' or ','.")
+        if self.header is not None and not (isinstance(self.header, int) and self.header >= 0):
+            raise InputError(f"header={self.header!r} must be a line number, or 0 for no header.")
+
+
+DETECT = ReadOptions()
+
+
+class Like(Protocol):
+    """A training table, or the encoder fitted to one."""
+
+    @property
+    def layouts(self) -> Layouts: ...
+
+
+def read_table(
+    path: str | os.PathLike[str], options: ReadOptions = DETECT, like: Like | None = None
+) -> Table:
+    """Read text, Parquet, xlsx or .npy from a file or a pipe.
+
+    For a test file, pass the training table or its encoder as `like`: its names pick out the
+    header of a tiny file, and name the columns of a file that has none.
+    """
+    source = printable(os.fsencode(path).decode(errors="backslashreplace"))
+    known = like.layouts[0] if like is not None else ()
+    try:
+        with _seekable(Path(path), source) as file:
+            magic = file.read(16)
+            file.seek(0)
+            if magic.startswith(b"PAR1\x15"):
+                table = binary.read_parquet(file, source)
+            elif magic.startswith(b"\x93NUMPY"):
+                table = binary.read_npy(file, source)
+            elif magic.startswith(b"PK\x03\x04"):
+                table = _read_workbook(file, source, options, known)
+            else:
+                for starts, what in _OTHER_FORMATS.items():
+                    if magic.startswith(starts):
+                        raise InputError(f"{source} is {what}.")
+                table = _read_text(file, source, options, known)
+    except OSError as error:
+        cause = error.strerror or error
+        raise InputError(f"Cannot read {source}: {cause}. Check the path.") from error
+    if options.decimal:
+        table = evolve(table, decimal=_decimal(options, None, None))
+    table = _without_empty_edge(table, like)
+    return table if like is None else table.named_like(like.layouts)
+
+
+@contextmanager
+def _seekable(path: Path, source: str) -> Iterator[BinaryIO]:
+    with path.open("rb") as file:
+        if path.is_file():
+            limits.check_bytes(source, path.stat().st_size, limits.MAX_FILE_BYTES)
+            yield file
+            return
+        with tempfile.TemporaryFile() as copy:
+            while chunk := file.read(decoding.BLOCK):
+                copy.write(chunk)
+                limits.check_bytes(source, copy.tell(), limits.MAX_FILE_BYTES)
+            copy.seek(0)
+            yield copy
+
+
+def _read_text(file: BinaryIO, source: str, options: ReadOptions, known: tuple[str, ...]) -> Table:
+    encoding, notices = decoding.detect_encoding(file, source, options.encoding)
+    wanted = SAMPLE_LINES + (options.header or 0)
+    head: list[str] = []
+    for text in decoding.text_blocks(file, encoding, source):
+        head += text.removesuffix("\n").split("\n", wanted)[: wanted - len(head)]
+        if len(head) >= min(wanted, 20 + (options.header or 0)):
+            break
+    below_title = head[max((options.header or 0) - 1, 0) :] or [""]
+    separator = options.separator or records.detect_separator(below_title)
+    sample = records.sample(head, separator)
+    header = find_header(sample, source, "line", options.header, known)
+    ending = ""  # the last lines read
+
+    def texts() -> Iterator[str]:
+        nonlocal ending
+        for text in decoding.text_blocks(file, encoding, source):
+            ending = ending[-(2**16) :] + text[-(2**16) :]
+            yield text
+
+    def blocks() -> Iterator[records.Block]:
+        return records.split(texts(), separator, header.width, header.start, source)
+
+    decimal = _decimal(options, decimal_shown(next(blocks()).cells), separator)
+    table = assemble(blocks, header, source, "line", decimal)
+    if _looks_cut(ending, separator):
+        notices.append(
+            f"{table.where(-1)} has no line end and a shorter last value than the lines above. "
+            "Check that the file was not cut short."
+        )
+    return table.noting(*notices)
+
+
+def _looks_cut(ending: str, separator: str) -> bool:
+    """A cut within the last field leaves a valid row; its length is the only trace."""
+    *above, last = (len(line.rpartition(separator)[2]) for line in ending.split("\n")[-100:])
+    return not ending.endswith("\n") and len(above) > 10 and last < min(above[1:])
+
+
+def _read_workbook(
+    file: BinaryIO, source: str, options: ReadOptions, known: tuple[str, ...]
+) -> Table:
+    cells = binary.read_sheet(file, source, options.sheet)
+    cells = pl.DataFrame({str(k): c for k, c in enumerate(c for c in cells if c.count())})
+    top = cells.head(SAMPLE_LINES + (options.header or 0)).fill_null("").rows()
+    sample = [(line, [cell.strip() for cell in row]) for line, row in enumerate(top, 1)]
+    header = find_header([r for r in sample if any(r[1])], source, "row", options.header, known)
+    body = cells[header.start - 1 :]
+    lines = np.arange(len(body)) + header.start
+    block = records.Block(body, lines, np.full(len(body), body.width))
+    return assemble(lambda: iter([block]), header, source, "row", "usual")
+
+
+def _decimal(options: ReadOptions, shown: Decimal | None, separator: str | None) -> Decimal:
+    if options.decimal:
+        return "," if options.decimal == "," else "."
+    # Semicolons are what spreadsheets write where the decimal mark is a comma.
+    return shown or ("unknown" if separator == ";" else "usual")
+
+
+def _without_empty_edge(table: Table, like: Like | None) -> Table:
+    """Without the column that a separator at the end of each line adds to a headerless file."""
+    expected = like is not None and table.frame.width in map(len, like.layouts)
+    if not table.positional or expected or table.frame.width < 2 or table.frame[:, -1].count():
+        return table
+    return evolve(table, frame=table.frame[:, :-1], layouts=(table.columns[:-1],))

@@ -1,0 +1,145 @@
+"""Splitting text into fields: finding the separator, then blocks of rows that know their lines."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import numpy as np
+import polars as pl
+from attrs import frozen
+from numpy.typing import NDArray
+
+from shiftbench.errors import InputError
+from shiftbench.tables.cells import is_number
+from shiftbench.tables.wording import option
+
+Record = tuple[int, list[str]]  # the line on which a row starts, and its fields
+
+NO_SEPARATOR = "\0"  # decoding removes this character, so every line is one field
+_SEPARATORS = ("\t", ";", "|", ",", " ", NO_SEPARATOR)  # ties go to the one rarer inside a cell
+
+
+@frozen(eq=False)
+class Block:
+    """Consecutive rows as text, cut or padded to the table's width."""
+
+    cells: pl.DataFrame
+    lines: NDArray[np.int64]
+    counts: NDArray[np.int64]  # the fields in each row, not counting empty ones past the width
+
+
+def usual_width(rows: Iterable[list[str]]) -> int:
+    """The number of fields in the rows that hold most of the fields."""
+    widths = Counter(len(row) for row in rows)
+    return max(widths, key=lambda width: (widths[width] - 0.5) * width, default=1)
+
+
+def detect_separator(head: list[str]) -> str:
+    """The separator that gives the most rows of one width, and the most numbers in them."""
+    if declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*', head[0], re.IGNORECASE):
+        return declared[1]
+    lines = [line for line in head if not line.startswith("#")] or head
+
+    def score(separator: str) -> float:
+        rows = [fields for _, fields in sample(lines, separator)]
+        width = usual_width(rows)
+        regular = [row for row in rows if len(row) == width]
+        cells = [cell for row in regular[-20:] for cell in row[:50]]
+        numeric = sum(map(is_number, cells)) / max(len(cells), 1)
+        if width == 1 and (separator != NO_SEPARATOR or numeric < 0.5):
+            return 0.1 if separator == NO_SEPARATOR else 0.0
+        share = len(regular) / len(rows)
+        # Spaces also part words, so they must do clearly better than a real separator.
+        return share * (1 + numeric / 2) * (0.8 if separator == " " and numeric < 0.5 else 1)
+
+    return max(_SEPARATORS, key=score)
+
+
+def sample(head: list[str], separator: str) -> list[Record]:
+    """The rows among the first lines that are not empty. Faults are left for `split` to report."""
+    reader = csv.reader(_unpadded(head, separator), delimiter=separator, skipinitialspace=True)
+    records, line = [], 1
+    try:
+        for row in reader:
+            if any(fields := [cell.strip() for cell in row]):
+                records.append((line, fields))
+            line = reader.line_num + 1
+    except csv.Error:
+        pass
+    return records
+
+
+def split(
+    texts: Iterator[str], separator: str, width: int, start: int, source: str
+) -> Iterator[Block]:
+    """The rows from line `start` on. Polars splits them for as long as the quoting is regular."""
+    mark = f"\\x{{{ord(separator):x}}}"
+    field = f'("([^"]|"")*"|[^"{mark}]*)'
+    line = 1
+    for text in texts:
+        lines = pl.Series(text.removesuffix("\n").split("\n"))
+        skipped = min(max(start - line, 0), len(lines))
+        lines, line = lines[skipped:], line + skipped
+        if lines.is_empty():
+            continue
+        tidy = lines
+        if separator == " ":
+            tidy = lines.str.replace_all(r"[ \t]{2,}|\t", " ").str.strip_chars()
+        bare = tidy
+        if '"' in text:
+            if not tidy.str.contains(f"^{field}({mark}{field})*$").all():
+                later = (each for more in texts for each in more.removesuffix("\n").split("\n"))
+                yield from _split_slowly(chain(lines, later), separator, width, line, source)
+                return
+            bare = tidy.str.replace_all('"[^"]*"', "x")
+        counts = bare.str.count_matches(separator, literal=True).to_numpy().astype(np.int64) + 1
+        if counts.max() > width:
+            used = bare.str.strip_chars_end(f"{separator} ").str.count_matches(mark).to_numpy() + 1
+            counts = np.minimum(counts, np.maximum(used, width))
+        header = separator.join(map(str, range(width)))
+        cells = pl.read_csv(
+            f"{header}\n{tidy.str.join(chr(10)).item()}\n".encode(),
+            separator=separator,
+            infer_schema=False,
+            truncate_ragged_lines=True,
+        )
+        yield Block(cells, np.arange(line, line + len(lines)), counts)
+        line += len(lines)
+
+
+def _split_slowly(
+    lines: Iterable[str], separator: str, width: int, start: int, source: str
+) -> Iterator[Block]:
+    """The same, for line breaks within fields, padding around quotes and quotes within words."""
+    reader = csv.reader(
+        _unpadded(lines, separator), delimiter=separator, skipinitialspace=True, strict=True
+    )
+
+    def records() -> Iterator[Record]:
+        line = start
+        try:
+            for row in reader:
+                while len(row) > width and not row[-1].strip():
+                    row.pop()
+                yield line, row
+                line = start + reader.line_num
+        except csv.Error as error:
+            raise InputError(
+                f"{source}, line {line}: a quoted field does not end where it should ({error}). "
+                f"Close the quote, double any quote inside it, or check {option('separator')}."
+            ) from error
+
+    stream = records()
+    while batch := list(islice(stream, 1 + 500_000 // width)):
+        rows = [row if len(row) == width else (row + [""] * width)[:width] for _, row in batch]
+        cells = pl.DataFrame(rows, {str(k): pl.String for k in range(width)}, orient="row")
+        yield Block(cells, np.array([n for n, _ in batch]), np.array([len(r) for _, r in batch]))
+
+
+def _unpadded(lines: Iterable[str], separator: str) -> Iterator[str]:
+    after_quote = re.compile(f'" +(?={re.escape(separator)}|$)')
+    for line in lines:
+        spaced = line.replace("\t", " ").strip() if separator == " " else line
+        yield after_quote.sub('"', spaced) + "\n"

@@ -1,0 +1,224 @@
+"""A user's table, from a file or from memory, with what a message needs to point into it."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import polars as pl
+from attrs import Factory, evolve, field, frozen
+from numpy.typing import NDArray
+
+from shiftbench.errors import InputError, did_you_mean
+from shiftbench.tables import names
+from shiftbench.tables.cells import Decimal, as_numbers
+from shiftbench.tables.limits import check_shape
+from shiftbench.tables.wording import counted, listing, option, quoted
+
+Layouts = tuple[tuple[str, ...], ...]
+
+
+@frozen(eq=False)
+class Table:
+    """Columns as the user gave them. Cells of text stay text until `numbers` reads them."""
+
+    frame: pl.DataFrame
+    source: str
+    lines: NDArray[np.int64] = field(  # where each row is in its source, counted from 1
+        default=Factory(lambda self: np.arange(1, self.frame.height + 1), takes_self=True)
+    )
+    notices: tuple[str, ...] = ()
+    line_word: str = "row"
+    decimal: Decimal = "usual"
+    positional: bool = False  # the source has no column names, so these are generated
+    layouts: Layouts = field(  # the columns as read and, once the label is split off, without it
+        default=Factory(lambda self: (tuple(self.frame.columns),), takes_self=True)
+    )
+
+    def __len__(self) -> int:
+        return self.frame.height
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        return tuple(self.frame.columns)
+
+    def where(self, row: int) -> str:
+        return f"{self.source}, {self.line_word} {self.lines[row]}"
+
+    def noting(self, *notices: str) -> "Table":
+        return evolve(self, notices=(*self.notices, *notices))
+
+    def take(self, mask: NDArray[np.bool_]) -> "Table":
+        return evolve(self, frame=self.frame.filter(pl.Series(mask)), lines=self.lines[mask])
+
+    def find(self, name: str) -> str | None:
+        """This table's spelling of a column's name, if it has that column."""
+        return names.match([names.tidy(name)], self.columns).get(names.tidy(name))
+
+    def resolve(self, name: str | int) -> str:
+        """The column meant by a name, an index from 0, "first", "last" or, unnamed, "1", "2"..."""
+        original = self.layouts[0]
+        if not isinstance(name, str):
+            if -len(self.columns) <= name < len(self.columns):
+                return self.columns[name]
+            raise InputError(f"{self.source} has no column {name}: it has {len(self.columns)}.")
+        known = {"first": original[0], "last": original[-1]}
+        if self.positional:
+            known |= {str(number): column for number, column in enumerate(original, 1)}
+        found = names.match([names.tidy(name)], original).get(names.tidy(name))
+        if found := found or known.get(names.fold(name)):
+            return found
+        advice = did_you_mean(name, original) or f" Its columns are {listing(original, 20)}."
+        if self.positional:
+            advice = f" It has no header: give a position from 1 to {len(original)}, or 'last'."
+        raise InputError(f"{self.source} has no column {quoted(name)}.{advice}")
+
+    def resolve_all(self, wanted: str | Iterable[str | int]) -> set[str]:
+        """`resolve` for several columns; text that is no column's name may be a list: "a,b"."""
+        found: set[str] = set()
+        for name in [wanted] if isinstance(wanted, str) else wanted:
+            if isinstance(name, str) and not self.find(name):
+                found.update(self.resolve(part) for part in name.split(",") if part.strip())
+            else:
+                found.add(self.resolve(name))
+        return found
+
+    def named_like(self, layouts: Layouts) -> "Table":
+        """With the training table's names, where either table has none and position must serve."""
+        unnamed = list(layouts[0]) == names.generated(len(layouts[0]))
+        if not self.positional and not (unnamed and not set(layouts[-1]) <= set(self.columns)):
+            return self
+        for layout in layouts:
+            if len(layout) == self.frame.width:
+                frame = self.frame.rename(dict(zip(self.columns, layout, strict=True)))
+                return evolve(self, frame=frame, positional=False, layouts=(layout,))
+        raise InputError(
+            f"{self.source} has {counted(self.frame.width, 'column')} but the training table has "
+            f"{len(layouts[-1])}{' besides the label' if len(layouts) > 1 else ''}. Without names "
+            "in both, columns match by position: give the same columns in the same order."
+        )
+
+    def numbers(self, name: str, unit: str = "") -> NDArray[np.float64]:
+        """A column's numbers, NaN where missing. A word or an ambiguous number is an error."""
+        cells = self.frame[name]
+        read = as_numbers(cells, self.decimal, unit)
+        if read.words.any():
+            row, others = int(read.words.argmax()), int(read.words.sum()) - 1
+            raise InputError(
+                f"{self.where(row)}: {quoted(str(cells[row]))} is not a number like the rest of "
+                f"column {quoted(name)}{f' (nor are {others:,} more)' if others else ''}. Correct "
+                f"or empty the cell, or train with {option('categorical', name)} or "
+                f"{option('ignore', name)}."
+            )
+        if read.doubtful.any():
+            row = int(read.doubtful.argmax())
+            raise InputError(
+                f"{self.where(row)}: the mark in {quoted(cells[row])} (column {quoted(name)}) may "
+                "set off decimals or thousands. Name the decimal mark: "
+                f"{option('decimal', '.')} or {option('decimal', ',')}."
+            )
+        return read.values
+
+
+def as_table(data: Any, source: str = "the table") -> Table:
+    """A table from a pandas or polars frame, a 2-D array or a list of rows."""
+    if isinstance(data, Table):
+        return data
+    if isinstance(data, pl.LazyFrame):
+        data = data.collect()
+    if isinstance(data, list | tuple) and data and all(isinstance(row, dict) for row in data):
+        data = pl.DataFrame(data, infer_schema_length=None, strict=False)
+
+    header: list[Any]
+    if isinstance(data, pl.DataFrame):
+        check_shape(source, *data.shape)
+        header, columns = data.columns, [_from_polars(column) for column in data]
+    elif hasattr(data, "iloc") and data.ndim == 2:
+        check_shape(source, *data.shape)
+        header, columns = list(data.columns), [_from_pandas(c, source) for _, c in data.items()]
+    else:
+        array = _as_array(data, source)
+        check_shape(source, *array.shape)
+        header, columns = list(range(array.shape[1])), [_from_numpy(c, source) for c in array.T]
+    if not columns or not len(columns[0]):
+        raise InputError(f"{source} has no {'rows' if columns else 'columns'}. Give at least one.")
+    positional = header == list(range(len(header)))
+    return from_columns(columns, None if positional else list(map(str, header)), source)
+
+
+def from_columns(columns: list[pl.Series], header: list[str] | None, source: str) -> Table:
+    """A table whose columns all have a name of their own."""
+    spare = names.generated(len(columns))
+    if header is None:
+        return Table(pl.DataFrame(dict(zip(spare, columns, strict=True))), source, positional=True)
+    spare[0] = names.ROW_NAMES
+    first: dict[str, pl.Series] = {}
+    kept: list[tuple[str, pl.Series]] = []
+    for written, fallback, cells in zip(header, spare, columns, strict=True):
+        name = names.tidy(written) or fallback
+        if name not in first or not cells.equals(first[name]):
+            kept.append((name, cells))
+        first.setdefault(name, cells)
+    unique = names.distinct(name for name, _ in kept)
+    frame = pl.DataFrame({name: cells for name, (_, cells) in zip(unique, kept, strict=True)})
+    if renamed := [name for name in unique if name not in first]:
+        notice = f"{source} repeats column names; in order, the repeats are {listing(renamed)}."
+        return Table(frame, source, notices=(notice,))
+    return Table(frame, source)
+
+
+def _as_array(data: Any, source: str) -> NDArray[Any]:
+    if hasattr(data, "toarray"):
+        raise InputError(f"{source} is sparse, which is not supported. Pass its .toarray().")
+    try:
+        array = np.asarray(data)
+    except ValueError as error:
+        raise InputError(f"{source} has rows of different lengths. Make them equal.") from error
+    if np.ma.is_masked(data):
+        array = np.where(data.mask, np.nan if array.dtype.kind in "biuf" else None, array)  # type: ignore[arg-type]
+    if array.ndim != 2:
+        raise InputError(
+            f"{source} has shape {array.shape}, but a table has rows and columns. Reshape your "
+            "data with .reshape(-1, 1) for one column or .reshape(1, -1) for one row."
+        )
+    return array
+
+
+def _from_numpy(cells: NDArray[Any], source: str) -> pl.Series:
+    kind = cells.dtype.kind
+    if kind in "cV":
+        raise InputError(f"Complex data not supported: {source} must hold real numbers or text.")
+    if kind in "biuf":
+        return pl.Series(cells.astype(np.float64 if kind == "f" else cells.dtype.newbyteorder("=")))
+    if kind == "M":
+        return pl.Series(cells.astype("datetime64[us]"))
+    if kind == "m":
+        return pl.Series(cells / np.timedelta64(1, "s"))
+    return pl.Series([_cell_text(cell) for cell in cells.tolist()], dtype=pl.String)
+
+
+def _cell_text(cell: object) -> str | None:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="backslashreplace")
+    return None if cell is None else str(cell)
+
+
+def _from_pandas(column: Any, source: str) -> pl.Series:
+    if column.dtype.name == "category":
+        levels = _from_numpy(column.cat.categories.to_numpy(dtype=object), source)
+        codes = pl.Series(column.cat.codes.to_numpy())
+        return levels.gather(codes.set(codes < 0, None)).cast(pl.Categorical)
+    if column.dtype.kind == "M":
+        return _from_numpy(column.dt.tz_localize(None).to_numpy(), source)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind != "O":
+        return _from_numpy(column.to_numpy(), source)
+    if column.dtype.kind == "f":
+        return _from_numpy(column.to_numpy(dtype=float, na_value=np.nan), source)
+    return _from_numpy(column.to_numpy(dtype=object, na_value=None), source)
+
+
+def _from_polars(column: pl.Series) -> pl.Series:
+    if column.dtype == pl.Duration:
+        return column.dt.total_microseconds() / 1e6
+    if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
+        return pl.Series([_cell_text(cell) for cell in column.to_list()], dtype=pl.String)
+    return column

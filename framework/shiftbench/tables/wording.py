@@ -1,0 +1,24 @@
+"""Pieces of messages. Users' text appears only quoted, so that it cannot drive a terminal."""
+
+from collections.abc import Iterable
+
+
+def quoted(text: str) -> str:
+    return repr(text if len(text) <= 60 else f"{text[:57]}...")
+
+
+def listing(texts: Iterable[str], most: int = 8) -> str:
+    texts = list(texts)
+    rest = f" and {len(texts) - most:,} more" if len(texts) > most else ""
+    return ", ".join(map(quoted, texts[:most])) + rest
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def option(name: str, value: str | int | None = None) -> str:
+    """An option as the command line spells it, then as Python and a dataset's spec do."""
+    if value is None:
+        return f"--{name} (or {name}=...)"
+    return f"--{name} {value!r} (or {name}={value!r})"
