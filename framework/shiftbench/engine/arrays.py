@@ -1,0 +1,64 @@
+"""Array types, the check on a caller's rows, and row blocks."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from shiftbench.errors import InputError
+
+Floats: TypeAlias = NDArray[np.float64]
+Rows: TypeAlias = NDArray[np.float64]  # shape (n, d)
+Labels: TypeAlias = NDArray[np.int64]  # shape (n,), each +1 or -1
+Mask: TypeAlias = NDArray[np.bool_]  # shape (n,)
+
+LARGEST = 1e300
+
+
+def as_rows(data: Any, what: str, *, columns: int | None = None, empty: bool = False) -> Rows:
+    """`data` as finite float64 rows, or an error that says what is wrong with `what`."""
+    try:
+        if np.iscomplexobj(data):
+            raise TypeError("they are complex")
+        rows = np.asarray(data, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"The {what} rows are not a table of real numbers ({error}). Encode them as numbers, "
+            "or use PQClassifier, which does."
+        ) from None
+    if rows.ndim != 2 or rows.shape[1] == 0 or not (empty or len(rows)):
+        raise InputError(
+            f"The {what} rows have shape {rows.shape}. Give a 2-D array of shape (rows, columns), "
+            "with at least one of each."
+        )
+    if columns is not None and rows.shape[1] != columns:
+        raise InputError(
+            f"The {what} rows have {rows.shape[1]} columns and the reference has {columns}. "
+            "Give the same columns in the same order."
+        )
+    if not np.isfinite(rows).all():
+        row, column = np.argwhere(~np.isfinite(rows))[0]
+        raise InputError(
+            f"The {what} rows hold {rows[row, column]} at row {row}, column {column}. Fill or drop "
+            "NaN and infinite values, or use PQClassifier, which does."
+        )
+    return rows
+
+
+def blocks(count: int, size: int) -> Iterator[slice]:
+    """Slices that cover `count` rows, `size` at a time."""
+    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+
+
+def finite(values: Floats, *, nan: float = LARGEST) -> Floats:
+    """`values` with whatever overflowed replaced by a very large number."""
+    return np.clip(np.nan_to_num(values, nan=nan), -LARGEST, LARGEST)
+
+
+def evenly(rows: Rows, count: int) -> Rows:
+    """At most `count` rows, spread through the batch, and the same whatever order it came in."""
+    with np.errstate(all="ignore"):
+        key = np.einsum("ij,j->i", rows, np.sin(np.arange(1.0, rows.shape[1] + 1)))
+    picks = np.linspace(0, len(rows), min(count, len(rows)), endpoint=False).astype(int)
+    return rows.take(np.argsort(key)[picks], axis=0)

@@ -1,0 +1,41 @@
+"""Exact (Clopper-Pearson) bounds on a probability, and what they let a selector spend."""
+
+from bisect import bisect_right
+from math import ceil, log, log1p
+from numbers import Real
+
+import scipy
+
+from shiftbench.errors import InputError
+
+CONFIDENCE = 0.95
+
+
+def upper_bound(hits: int, trials: int, confidence: float = CONFIDENCE) -> float:
+    """A probability that the true one exceeds in at most 1 - confidence of all samples."""
+    if hits >= trials:
+        return 1.0
+    return float(scipy.special.betaincinv(hits + 1, trials - hits, confidence))
+
+
+def lower_bound(hits: int, trials: int, confidence: float = CONFIDENCE) -> float:
+    """The mirror image of `upper_bound`."""
+    return 1 - upper_bound(trials - hits, trials, confidence)
+
+
+def allowance(trials: int, rate: float, confidence: float = CONFIDENCE) -> int:
+    """The most hits whose upper bound is within `rate`; -1 if not even none is."""
+    return bisect_right(range(trials), rate, key=lambda k: upper_bound(k, trials, confidence)) - 1
+
+
+def rows_needed(rate: float, confidence: float = CONFIDENCE) -> int:
+    """The fewest held-out rows that can certify `rate`."""
+    check_probability("rejection_rate", rate)
+    check_probability("confidence", confidence)
+    return ceil(log(1 - confidence) / log1p(-rate))
+
+
+def check_probability(name: str, value: object) -> None:
+    """Refuse anything but a number strictly between 0 and 1."""
+    if not isinstance(value, Real) or not 0 < float(value) < 1:
+        raise InputError(f"{name}={value!r} is out of range. Use a number above 0 and below 1.")

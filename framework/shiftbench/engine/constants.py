@@ -1,0 +1,142 @@
+"""The numbers that steer the filter's loop: as the paper prints them, or calibrated."""
+
+from collections.abc import Callable
+from math import log, sqrt
+from typing import Protocol
+
+import numpy as np
+from attrs import frozen
+from numpy.typing import NDArray
+
+from shiftbench.engine.arrays import LARGEST, Floats, Rows
+from shiftbench.engine.basis import Basis
+from shiftbench.engine.reference import Reference
+from shiftbench.engine.spectrum import top_eigenvalue
+
+MIN_RATIO = 3.0  # of the test tail to the reference tail; above 2, so a smooth shift is never cut
+_LEVERAGE_SHARE = 0.0125  # of reference rows, at most
+_APART = 1e-7  # values closer than this, relatively, are one value up to rounding
+
+
+@frozen(eq=False)
+class Tails:
+    """For each place where p^2 can be cut, from the top down: the rows that lie above it."""
+
+    thresholds: Floats
+    test_share: Floats
+    reference_rows: NDArray[np.intp]
+    left: Floats  # the second moment that the cut would leave
+
+    @classmethod
+    def of(cls, test: Floats, batch_size: int, reference: Floats) -> "Tails":
+        """From p^2 on the kept test rows and on the kept reference rows."""
+        test, reference = np.sort(test), np.sort(np.append(reference, 0.0))
+        below = np.append(0.0, test[:-1])
+        places = np.flatnonzero(test * (1 - _APART) > below)[::-1]
+        under = np.searchsorted(reference, test[places] * (1 - _APART))
+        # Midway between two observed values, so that rounding never flips a row.
+        thresholds = (test[places] + np.maximum(below[places], reference[under - 1])) / 2
+        left = np.append(0.0, np.cumsum(test))[places] / batch_size
+        return cls(thresholds, (len(test) - places) / batch_size, len(reference) - under, left)
+
+    def down_to(self, level: float) -> "Tails":
+        """Only the places down to the first that leaves less than `level`."""
+        top = slice(int((self.left >= level).sum()) + 1)
+        return Tails(
+            self.thresholds[top], self.test_share[top], self.reference_rows[top], self.left[top]
+        )
+
+
+class Constants(Protocol):
+    """The three choices in the loop."""
+
+    @property
+    def leverage_limits(self) -> Floats:
+        """Falling limits on the leverage, starting from LARGEST."""
+
+    def stop(self, batch_size: int) -> Callable[[float], float]:
+        """The eigenvalue at which a batch of this size is left alone, given the share kept."""
+
+    def threshold(self, tails: Tails, batch_size: int, spare: float) -> float | None:
+        """Where to cut, losing at most `spare` tuning rows; None if no place will do."""
+
+
+@frozen
+class PaperConstants:
+    """The appendix's constants, with alpha = epsilon = half the rejection rate."""
+
+    columns: int
+    degree: int
+    alpha: float
+    delta: float
+    tuning_size: int
+
+    @property
+    def leverage_limits(self) -> Floats:
+        return np.array([LARGEST, 4 * float(self.columns) ** (3 * self.degree) / self.alpha])
+
+    def slack(self, batch_size: int) -> float:
+        sampling = log(batch_size) / batch_size * log(1 / self.delta)
+        return 200 * float(self.columns) ** self.degree * sqrt(sampling)
+
+    def stop(self, batch_size: int) -> Callable[[float], float]:
+        level = 50 / self.alpha * (1 + self.slack(batch_size) * float(self.leverage_limits[-1]))
+        return lambda _: level
+
+    def threshold(self, tails: Tails, batch_size: int, spare: float) -> float | None:
+        expected = tails.reference_rows / self.tuning_size + self.slack(batch_size)
+        valid = (tails.test_share >= 10 / self.alpha * expected) & (tails.reference_rows <= spare)
+        return float(tails.thresholds[valid][-1]) if valid.any() else None
+
+
+@frozen(eq=False)
+class CalibratedConstants:
+    """Constants measured on the tuning rows."""
+
+    basis: Basis
+    leverage_limits: Floats
+    tuning: Rows
+    within_limits: NDArray[np.bool_]
+    estimation_noise: float  # 1 / the rows behind the moments; 0 when they are exact
+
+    @classmethod
+    def measure(
+        cls, basis: Basis, reference: Reference, budget: float, looseness: float, *, exact: bool
+    ) -> "CalibratedConstants":
+        """Spend a sliver of `budget`, a share of reference rows, on the leverage step."""
+        leverage = basis.leverage(reference.tuning)
+        seen = np.append(leverage[np.isfinite(leverage)], basis.size)
+        share = min(budget / 8, _LEVERAGE_SHARE)
+        limit = np.quantile(seen, 1 - share, method="higher") * (1 + _APART)
+        # The looser rungs let a few held-out rows certify something, when they cannot the last.
+        rungs = np.array([1e4 * seen.max(), 10 * seen.max(), limit]) * looseness
+        limits = np.append(LARGEST, np.minimum(rungs, LARGEST))
+        noise = 0.0 if exact else 1 / len(reference.fitting)
+        return cls(basis, limits, reference.tuning, leverage <= limits[-1], noise)
+
+    def stop(self, batch_size: int) -> Callable[[float], float]:
+        """The kept share, plus the excess over 1 that unshifted batches of this size show.
+
+        Counting the kept share and not 1 leaves planted rows no room where others were removed.
+        """
+        features = self.basis.size
+        available = min(len(self.tuning), max(4 * features, 4 * 10**9 // features**2))
+        size = min(batch_size, available)
+        repeats = 5 if size < 20 * features else 1  # a small batch's eigenvalue varies widely
+        starts = range(0, min(available // size, repeats) * size, size)
+        batches = [self.tuning[s : s + size][self.within_limits[s : s + size]] for s in starts]
+        top = max(top_eigenvalue(self.basis.gram(rows)) / size for rows in batches)
+        # For a larger batch, the excess over 1 falls at least as the root of the sampling noise.
+        fall = (1 / batch_size + self.estimation_noise) / (1 / size + self.estimation_noise)
+        return lambda kept: kept + max(top - 1, 0.01) * sqrt(fall)
+
+    def threshold(self, tails: Tails, batch_size: int, spare: float) -> float | None:
+        """The cut that removes the most beyond a high multiple of what the reference explains."""
+        cost = tails.reference_rows + 1
+        expected = (cost + np.sqrt(cost)) / len(self.tuning)
+        ratios = np.where(tails.reference_rows <= spare, tails.test_share / expected, 0)
+        if ratios.max(initial=0) < MIN_RATIO:
+            return None
+        price = max(MIN_RATIO, ratios.max() / 4)
+        gains = np.where(ratios > 0, tails.test_share - price * expected, -np.inf)
+        return float(tails.thresholds[gains.argmax()])

@@ -1,0 +1,116 @@
+"""Rows of the training distribution, split by the job they do, and the basis they define."""
+
+from typing import Protocol
+
+import numpy as np
+from attrs import field, frozen
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from shiftbench.engine.arrays import Mask, Rows
+from shiftbench.engine.basis import Basis, check_degree, feature_count
+from shiftbench.engine.binomial import CONFIDENCE, allowance, rows_needed
+from shiftbench.engine.whitening import Moments, WhitenedBasis
+from shiftbench.errors import InputError
+from shiftbench.storable import Storable
+
+DRAWN_ROWS = 20_000  # for each job, when the distribution can be sampled
+AUTOMATIC_FEATURES = 1_000
+_MOST_FITTING, _MOST_HELD_OUT = 100_000, 10_000
+
+
+class Source(Protocol):
+    """What the engine needs of a known distribution."""
+
+    def sample(self, count: int, rng: Generator) -> Rows: ...
+
+    def basis(self, degree: int) -> Basis | None: ...
+
+
+@frozen(eq=False)
+class Reference(Storable):
+    """Three disjoint samples of the training distribution.
+
+    `fitting` is for estimating a basis or a score, and `tuning` for choosing thresholds on rows
+    that did not fit it. `held_out` only decides how much to reject: nothing else may look at it,
+    or the rejection bound is void. Its `forfeited` rows count as rejected whatever the selector
+    says, for a caller that rejects some rows itself.
+    """
+
+    fitting: Rows
+    tuning: Rows
+    held_out: Rows
+    forfeited: Mask
+    source: Source | None = None
+    _bases: dict[tuple[int | None, Moments], Basis] = field(factory=dict, init=False, repr=False)
+
+    @classmethod
+    def draw(cls, source: Source, rng: Generator, *, needed: int = 0) -> "Reference":
+        """Sample a known distribution, holding out at least `needed` rows."""
+        fitting = DRAWN_ROWS if source.basis(1) is not None else _MOST_FITTING // 2
+        held_out = max(DRAWN_ROWS, min(needed, 50 * DRAWN_ROWS))
+        samples = [source.sample(count, rng) for count in (fitting, DRAWN_ROWS, held_out)]
+        return cls(samples[0], samples[1], samples[2], np.zeros(held_out, bool), source)
+
+    @classmethod
+    def split(
+        cls, rows: Rows, rng: Generator, *, needed: int = 0
+    ) -> tuple["Reference", NDArray[np.intp]]:
+        """Split rows at random. Also returns the indices of those held out, in their order.
+
+        A fifth are held out, or `needed` if that is more. If that would take over half, none are.
+        """
+        count = max(needed, min(len(rows) // 5, _MOST_HELD_OUT)) if len(rows) >= 2 * needed else 0
+        held_out, rest = np.split(rng.permutation(len(rows)), [count])
+        tuning, fitting = np.split(rest, [min(3 * len(rest) // 8, DRAWN_ROWS)])
+        fitting = fitting[:_MOST_FITTING]
+        return cls(rows[fitting], rows[tuning], rows[held_out], np.zeros(count, bool)), held_out
+
+    @property
+    def columns(self) -> int:
+        return int(self.fitting.shape[1])
+
+    def allowance(self, rejection_rate: float, confidence: float = CONFIDENCE) -> int:
+        """How many held-out rows a selector may reject and still be certified."""
+        needed = rows_needed(rejection_rate, confidence)
+        if len(self.held_out) < needed or not len(self.tuning):
+            raise InputError(
+                f"Too few reference rows to certify a rejection rate of {rejection_rate:g}: that "
+                f"needs at least {max(2 * needed, 6):,} rows, of which {needed:,} are held out. "
+                "Give more training rows, or allow a higher rejection rate."
+            )
+        return allowance(len(self.held_out), rejection_rate, confidence)
+
+    def basis(self, degree: int | None = None, moments: Moments = "mean") -> Basis:
+        """The exact basis if one is known, and otherwise an estimate. None chooses the degree."""
+        if (degree, moments) not in self._bases:
+            made = self._automatic(moments) if degree is None else self._make(degree, moments, 4)
+            self._bases[degree, moments] = made
+        return self._bases[degree, moments]
+
+    def _make(self, degree: int, moments: Moments, rows_a_feature: int) -> Basis:
+        if self.source is not None and (exact := self.source.basis(degree)) is not None:
+            return exact
+        check_degree(self.columns, degree)
+        return self._estimate(degree, moments, len(self.fitting) // rows_a_feature)
+
+    def _estimate(self, degree: int, moments: Moments, features: int) -> Basis:
+        most = sum(feature_count(c, degree) <= features for c in range(1, self.columns + 1))
+        tame = self.source is None
+        return WhitenedBasis.fit(
+            self.fitting, self.tuning, degree, most=max(most, 2), tame=tame, moments=moments
+        )
+
+    def _automatic(self, moments: Moments) -> Basis:
+        """Degree 3 if the rows can carry it; else 2, on leading components if need be; else 1."""
+        if self.source is not None and self.source.basis(1) is not None:
+            affordable = [k for k in (2, 3) if feature_count(self.columns, k) <= 2_000]
+            return self.basis(max(affordable, default=1))
+        features = min(len(self.fitting) // 10, AUTOMATIC_FEATURES)
+        for degree, columns in ((3, self.columns), (2, min(self.columns, 3))):
+            if feature_count(columns, degree) <= features:
+                basis = self._estimate(degree, moments, features)
+                # Discrete columns have rare combinations, which leave a high degree's span.
+                if np.isinf(basis.leverage(self.tuning)).sum() <= 0.01 * len(self.tuning):
+                    return basis
+        return self._estimate(1, moments, min(len(self.fitting) // 4, AUTOMATIC_FEATURES))

@@ -1,0 +1,93 @@
+"""What a PQ learner answers with: a selector, and the certificate of what it guarantees."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from attrs import frozen
+
+from shiftbench.engine.arrays import Floats, Mask, Rows, finite
+from shiftbench.engine.binomial import CONFIDENCE, upper_bound
+from shiftbench.engine.reference import Reference
+from shiftbench.storable import Storable
+
+
+@frozen(kw_only=True)
+class Certificate(Storable):
+    """What is guaranteed of one selector.
+
+    rejection_bound: with probability `confidence` over the held-out rows, a fresh reference row is
+        rejected with at most this probability, whatever the batch was.
+    amplification: the largest (1/N) sum of p(x)^2 over the batch's kept rows, among polynomials of
+        at most `degree` with E p^2 = 1 under the reference. None if the selector bounds none.
+    exact: whether the reference's moments are known. If not, the amplification is relative to
+        estimated ones.
+    stop_reason: "converged" (no more amplified than an unshifted batch), "max-amplification",
+        "budget" (the rejection rate ran out), "no-cut" (no tail stands out from the reference's),
+        "round-limit", "span" (too many reference rows leave the span to meet the rate), or, for a
+        selector without cuts, "threshold".
+    """
+
+    rejection_bound: float
+    confidence: float = CONFIDENCE
+    stop_reason: str = "threshold"
+    amplification: float | None = None
+    degree: int | None = None
+    exact: bool = False
+
+
+class Score(Storable, ABC):
+    """An ordering of rows from the most to the least trustworthy."""
+
+    @abstractmethod
+    def risk(self, rows: Rows) -> Floats:
+        """One finite number a row, which depends on that row alone. Higher is less trustworthy."""
+
+
+class Selector(Score):
+    """Decides which rows are answered."""
+
+    certificate: Certificate
+
+    @abstractmethod
+    def keeps(self, rows: Rows) -> Mask:
+        """Whether each row is answered, which depends on that row alone."""
+
+
+@frozen(eq=False)
+class ThresholdSelector(Selector):
+    """Keeps the rows whose risk is at most a threshold."""
+
+    score: Score
+    threshold: float
+    certificate: Certificate
+
+    def risk(self, rows: Rows) -> Floats:
+        return finite(self.score.risk(rows))
+
+    def keeps(self, rows: Rows) -> Mask:
+        return self.risk(rows) <= self.threshold
+
+
+def calibrate(score: Score, reference: Reference, rejection_rate: float) -> Selector:
+    """Reject the riskiest rows, as many as the held-out rows can certify within the rate.
+
+    `score` may depend on the test batch, but not on `reference.held_out`.
+    """
+    allowed = reference.allowance(rejection_rate)
+    risks = finite(score.risk(reference.held_out))
+    threshold, spent = spend(risks, reference.forfeited, allowed)
+    bound = upper_bound(spent, len(risks))
+    return ThresholdSelector(score, threshold, Certificate(rejection_bound=bound))
+
+
+def spend(risks: Floats, lost: Mask, allowed: int) -> tuple[float, int]:
+    """The lowest threshold that rejects at most `allowed` rows, counting those already `lost`.
+
+    Also returns the count to certify. It is `allowed` even when ties leave some unspent, because
+    the threshold was chosen by these rows.
+    """
+    if lost.sum() > allowed:
+        return np.inf, int(lost.sum())
+    highest_kept = float(np.sort(np.where(lost, np.inf, risks))[-allowed - 1])
+    # On a data value itself, rounding could flip a row between fitting and applying.
+    return highest_kept + 1e-9 * abs(highest_kept) + 1e-12, allowed

@@ -1,0 +1,114 @@
+"""Spectral outlier removal: the search for cuts, and the held-out rows that certify them."""
+
+from numbers import Real
+from typing import Literal, get_args
+
+import numpy as np
+from attrs import frozen
+
+from shiftbench.engine.arrays import LARGEST, Rows, evenly, finite
+from shiftbench.engine.basis import Basis
+from shiftbench.engine.binomial import CONFIDENCE, check_probability, upper_bound
+from shiftbench.engine.constants import CalibratedConstants, Constants, PaperConstants
+from shiftbench.engine.cuts import Cuts, SpectralSelector
+from shiftbench.engine.reference import Reference
+from shiftbench.engine.search import search
+from shiftbench.engine.selector import Certificate, Score, Selector, spend
+from shiftbench.engine.spectrum import KeptRows
+from shiftbench.engine.whitening import Moments, WhitenedBasis
+from shiftbench.errors import InputError
+
+
+@frozen(kw_only=True)
+class SpectralFilter:
+    """Rejects rows of a batch until no low-degree polynomial is much larger on it than usual.
+
+    degree: of the polynomials; None chooses one.
+    rejection_rate: the most that a fresh reference row's chance of rejection may be.
+    max_amplification: stop once the amplification is this low; None goes as low as an unshifted
+        batch. It loosens the leverage limit by the same factor.
+    constants: "paper" runs the printed constants, which make no cut at any feasible size.
+    moments: how a reference without a known basis is estimated.
+    """
+
+    degree: int | None = None
+    rejection_rate: float = 0.1
+    max_amplification: float | None = None
+    confidence: float = CONFIDENCE
+    constants: Literal["calibrated", "paper"] = "calibrated"
+    moments: Moments = "mean"
+
+    def __attrs_post_init__(self) -> None:
+        check_probability("rejection_rate", self.rejection_rate)
+        check_probability("confidence", self.confidence)
+        limit: object = self.max_amplification
+        if limit is not None and not (isinstance(limit, Real) and 1 <= float(limit) <= 1e12):
+            raise InputError(f"max_amplification={limit!r} is out of range. Use 1 to 1e12.")
+        choices = {"constants": ("calibrated", "paper"), "moments": get_args(Moments)}
+        for name, allowed in choices.items():
+            if (value := getattr(self, name)) not in allowed:
+                raise InputError(f"{name}={value!r} is not known. Use one of {allowed}.")
+
+    def fit(
+        self, reference: Reference, batch: Rows, *, then: Score | None = None, share: float = 1.0
+    ) -> Selector:
+        """The selector for `batch`.
+
+        The cuts may use `share` of the rejection rate. Whatever they leave is spent on the rows
+        that `then` finds riskiest, if it is given; rejecting more only lowers the amplification.
+        """
+        allowed = reference.allowance(self.rejection_rate, self.confidence)
+        basis = reference.basis(self.degree, self.moments)
+        # A standard deviation to spare, or the held-out rows would often veto the last cut.
+        budget = share * max(allowed - allowed**0.5, 0) / len(reference.held_out)
+        cuts, kept, reason = self._search(basis, reference, batch, budget)
+
+        # The held-out rows choose only how far to go along the one nested sequence.
+        survived = np.where(reference.forfeited, 0, cuts.survived(reference.held_out))
+        steps = max(int(np.sort(survived)[allowed]), 1)
+        lost = survived < steps
+        spent, threshold = int(lost.sum()), LARGEST
+        if steps < cuts.steps or spent > allowed:
+            cuts = cuts.first(steps)
+            kept = KeptRows(basis, batch, cuts.keeps(batch))
+            reason, spent = "span" if spent > allowed else "budget", max(spent, allowed)
+        elif then is not None:
+            threshold, spent = spend(finite(then.risk(reference.held_out)), lost, allowed)
+            if len(kept.rows):
+                kept.keep(finite(then.risk(kept.rows)) <= threshold)
+
+        certificate = Certificate(
+            rejection_bound=upper_bound(spent, len(survived), self.confidence),
+            confidence=self.confidence,
+            stop_reason=reason,
+            amplification=kept.amplification(),
+            degree=basis.degree,
+            exact=not isinstance(basis, WhitenedBasis),
+        )
+        return SpectralSelector(cuts, reference.columns, certificate, then, threshold)
+
+    def _search(
+        self, basis: Basis, reference: Reference, batch: Rows, budget: float
+    ) -> tuple[Cuts, KeptRows, str]:
+        """Find cuts that cost at most `budget`, a share of the tuning rows."""
+        constants = self._constants(basis, reference, budget)
+        cuts = Cuts(basis, constants.leverage_limits, np.empty((0, basis.size)), np.empty(0))
+        tuning, allowed = reference.tuning, self.max_amplification or 0.0
+
+        # On a large batch most cuts can be found on a part, so their rows never enter the matrix.
+        pilot = max(8 * basis.size, 8_000)
+        for rows in [evenly(batch, pilot), batch] if len(batch) > 4 * pilot else [batch]:
+            cuts, kept, reason = search(
+                cuts, rows, tuning, constants, allowed=allowed, budget=budget * len(tuning)
+            )
+        return cuts, kept, reason
+
+    def _constants(self, basis: Basis, reference: Reference, budget: float) -> Constants:
+        if self.constants == "paper":
+            alpha, delta = self.rejection_rate / 2, 1 - self.confidence
+            return PaperConstants(
+                reference.columns, basis.degree, alpha, delta, len(reference.tuning)
+            )
+        exact = not isinstance(basis, WhitenedBasis)
+        looseness = self.max_amplification or 1.0
+        return CalibratedConstants.measure(basis, reference, budget, looseness, exact=exact)

@@ -1,0 +1,57 @@
+"""The tolerant test: accept a batch unless the filter removes more than a small shift explains."""
+
+from numbers import Real
+
+import numpy as np
+from attrs import field, frozen
+
+from shiftbench.engine.arrays import Mask, Rows
+from shiftbench.engine.binomial import lower_bound, rows_needed
+from shiftbench.engine.reference import Reference
+from shiftbench.engine.selector import Certificate
+from shiftbench.engine.spectral import SpectralFilter
+from shiftbench.errors import InputError
+
+_FILTER_RATE = 0.25  # generous: the ratio of the tails limits the cuts, as in the paper
+HELD_OUT_NEEDED = rows_needed(0.1)  # with fewer, the rejection bound lets nearly any batch pass
+
+
+@frozen(eq=False)
+class Verdict:
+    """Whether a batch is accepted. A test that works by removing rows also gives its evidence.
+
+    flagged: the rows removed.
+    limit: the share of removed rows that a tolerated shift could explain.
+    """
+
+    accepted: bool = field(converter=bool)
+    flagged: Mask | None = field(default=None, repr=False)
+    limit: float | None = None
+    certificate: Certificate | None = None
+
+    @classmethod
+    def from_flags(cls, flagged: Mask, limit: float, certificate: Certificate) -> "Verdict":
+        """Accept unless the flagged share is above `limit` by more than sampling error."""
+        surely = lower_bound(int(flagged.sum()), len(flagged), certificate.confidence)
+        return cls(surely <= limit, flagged, limit, certificate)
+
+
+def tolerant_test(
+    reference: Reference, batch: Rows, *, tolerance: float, degree: int | None = None
+) -> Verdict:
+    """Accept every batch within `tolerance` in total variation, or of density ratio at most 2.
+
+    A selector that rejects at most r of the reference rejects at most tolerance + r of the first
+    kind of batch and 2r of the second. The limit is the larger, and at least the paper's
+    2 * tolerance.
+    """
+    given: object = tolerance
+    if not isinstance(given, Real) or not 0 <= tolerance < 0.5:
+        raise InputError(f"tolerance={tolerance!r} is out of range. Use 0 or more, below 0.5.")
+    if len(reference.held_out) < HELD_OUT_NEEDED:
+        raise InputError(
+            f"Too few reference rows to test a batch. Give at least {2 * HELD_OUT_NEEDED}."
+        )
+    selector = SpectralFilter(degree=degree, rejection_rate=_FILTER_RATE).fit(reference, batch)
+    limit = 2 * max(tolerance, selector.certificate.rejection_bound)
+    return Verdict.from_flags(np.logical_not(selector.keeps(batch)), limit, selector.certificate)
