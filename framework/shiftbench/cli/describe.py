@@ -1,0 +1,42 @@
+"""`shiftbench describe`."""
+
+from pathlib import Path
+
+import click
+
+from shiftbench.cli._plugins import KINDS, complete, discover, plugin_options
+
+
+@click.command("describe")
+@click.argument("name", shell_complete=complete(*KINDS))
+@plugin_options
+def command(name: str, plugins: tuple[Path, ...], disabled: tuple[str, ...]) -> None:
+    """Explain a component and its parameters."""
+    import inspect
+
+    from shiftbench.errors import InputError, did_you_mean
+    from shiftbench.extension.parameters import parameters
+    from shiftbench.output import printable
+
+    registry = discover(plugins, disabled)
+    name = name.partition("(")[0].strip()
+    entries = [entry for (_, known), entry in registry.entries.items() if known == name]
+    if not entries:
+        hint = did_you_mean(name, {known for _, known in registry.entries})
+        raise InputError(f"Nothing is named {name!r}.{hint} `shiftbench list` shows every name.")
+
+    formatter = click.HelpFormatter(max_width=100)
+    for entry in entries:
+        with formatter.section(f"{name} ({entry.cls.kind}, from {entry.provider})"):
+            formatter.write_text(inspect.getdoc(entry.cls) or "")
+            if settings := getattr(entry.cls, "settings", ()):
+                formatter.write_paragraph()
+                formatter.write_text(f"Settings: {', '.join(settings)}.")
+        lines = [
+            (f"{each.name}={each.spell(each.default)}", f"{each.help} [{each.allowed}]")
+            for each in parameters(entry.cls)
+        ]
+        if lines:
+            with formatter.section("Parameters and their defaults"):
+                formatter.write_dl(lines)
+    click.echo(printable(formatter.getvalue()), nl=False)

@@ -1,0 +1,69 @@
+"""The learners' interfaces, one for each shape of answer."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar
+
+from numpy.random import Generator
+
+from shiftbench.engine.arrays import Rows
+from shiftbench.engine.selector import Selector
+from shiftbench.engine.verdict import Verdict
+from shiftbench.extension.parameters import Component
+from shiftbench.extension.training import Hypothesis, Training
+
+SETTINGS = ("pq", "transductive", "tds", "testable", "nasty")
+
+
+class Learner(Component, ABC):
+    """One setting's algorithm. It never sees the concept, test labels or what was planted."""
+
+    kind = "learner"
+    settings: ClassVar[tuple[str, ...]]  # the first is the one that it runs in by default
+
+    @abstractmethod
+    def train(self, training: Training, rng: Generator) -> Hypothesis:
+        """The hypothesis. A white-box adversary sees it before it makes the batch."""
+
+
+class PQLearner(Learner):
+    """Abstains on some rows, and on at most `rejection_rate` of the training distribution."""
+
+    settings = ("pq", "transductive")
+    rejection_rate: float
+
+    @abstractmethod
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Selector:
+        """The selector for an unlabelled batch."""
+
+
+class TDSLearner(Learner):
+    """Accepts or rejects a whole batch, and should accept within `tolerance` in total variation."""
+
+    settings = ("tds",)
+    tolerance: float
+
+    @abstractmethod
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Verdict:
+        """The verdict on an unlabelled batch."""
+
+
+class TestableLearner(Learner):
+    """Learns from one labelled sample, unless it finds the rows too unlike the reference."""
+
+    __test__ = False  # not a test class, whatever pytest makes of the name
+    settings = ("testable",)
+    tolerance: float
+
+    @abstractmethod
+    def test(self, training: Training, rng: Generator) -> Verdict:
+        """The verdict on the sample. If it accepts, `train` gets the rows that are not flagged."""
+
+
+class NastyLearner(Learner):
+    """Learns from a sample in which an adversary has replaced some rows and labels."""
+
+    settings = ("nasty",)
