@@ -51,8 +51,8 @@ def read_npy(file: BinaryIO, source: str) -> Table:
     return as_table(array[:, None] if array.ndim == 1 else array, source)
 
 
-def read_sheet(file: BinaryIO, source: str, sheet: str | None) -> pl.DataFrame:
-    """The cells of a worksheet as text, from its first row."""
+def read_sheet(file: BinaryIO, source: str, sheet: str | None, decimal: str) -> pl.DataFrame:
+    """The cells of a worksheet as text, from its first row. Numbers are written with `decimal`."""
     try:
         _check_workbook(file, source)
         file.seek(0)
@@ -62,13 +62,14 @@ def read_sheet(file: BinaryIO, source: str, sheet: str | None) -> pl.DataFrame:
         if name is None:
             sheets = listing(book.sheet_names)
             raise InputError(f"{source} has no sheet {quoted(sheet)}. Its sheets are {sheets}.")
-        text = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string").to_polars()
-        exact = book.load_sheet(name, header_row=None, skip_rows=0, dtypes="float").to_polars()
+        views = [
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=view).to_polars()
+            for view in ("string", "float", "boolean")
+        ]
     except (fastexcel.FastExcelError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
         raise _damaged(source, "workbook", error) from error
-    return pl.DataFrame(
-        {str(k): _in_full(*pair) for k, pair in enumerate(zip(text, exact, strict=True))}
-    )
+    columns = [_as_written(t, e, b, decimal) for t, e, b in zip(*views, strict=True) if t.count()]
+    return pl.DataFrame({str(k): column for k, column in enumerate(columns)})
 
 
 def _only_table(book: fastexcel.ExcelReader, source: str) -> str:
@@ -85,10 +86,12 @@ def _only_table(book: fastexcel.ExcelReader, source: str) -> str:
     return tables[0]
 
 
-def _in_full(text: pl.Series, exact: pl.Series) -> pl.Series:
-    """As text, a cell's number is rounded to nine decimals; put the lost digits back."""
+def _as_written(text: pl.Series, exact: pl.Series, truth: pl.Series, decimal: str) -> pl.Series:
+    """`text` rounds numbers to nine decimals; only numbers and booleans have a `truth`."""
     rounded = (text.cast(pl.Float64, strict=False) != exact).fill_null(False)
-    return exact.cast(pl.String).zip_with(rounded, text)
+    full = exact.cast(pl.String).zip_with(rounded, text)
+    typed = full.str.to_uppercase().str.replace(".", decimal, literal=True)
+    return typed.zip_with(truth.is_not_null(), text)
 
 
 def _check_workbook(file: BinaryIO, source: str) -> None:

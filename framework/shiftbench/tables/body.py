@@ -27,7 +27,8 @@ def assemble(
     """Read `blocks()` once, or twice if a column that began with numbers turns out to hold text."""
     as_text: set[str] = set()
     while True:
-        frames, lines, height = [], [], 0
+        frames: list[pl.DataFrame] = []
+        lines, height = [], 0
         packed: set[str] | None = None
         failed: set[str] = set()
         for block in blocks():
@@ -48,7 +49,7 @@ def assemble(
     if not height:
         raise InputError(f"{source} has column names but no rows. Give at least one row.")
 
-    columns, written = pl.concat(frames).get_columns(), header.names
+    columns, written = pl.concat(frames, how="vertical_relaxed").get_columns(), header.names
     if written is not None:
         used = [k for k, name in enumerate(written) if name or columns[k].count()]
         columns, written = [columns[k] for k in used], [written[k] for k in used]
@@ -87,6 +88,11 @@ def _whole_rows(
 
 
 def _packed(cells: pl.Series, decimal: Decimal) -> pl.Series | None:
+    whole = cells.head(20).cast(pl.Int64, strict=False)
+    if whole.count() == cells.head(20).count():  # integers stay exact: they may be codes or labels
+        whole = cells.cast(pl.Int64, strict=False)
+        if whole.count() == cells.count():
+            return whole
     read = as_numbers(cells, decimal)
     if read.words.any() or read.doubtful.any():
         return None

@@ -29,7 +29,8 @@ _PATTERN = {
     for mark, grouping in _GROUPING.items()
 }
 _ANY_NUMBER = re.compile("|".join(_PATTERN.values()))
-_UNIT = r"^[+-]?([$€£¥₹]) ?[0-9]|^[+-]?[0-9][0-9.,' ]*?\s?([%$€£¥₹]|°?\p{L}[\p{L}/]{0,5})$"
+_OWED = r"^\(([0-9][0-9., ]*)\)$|^([0-9][0-9., ]*)-$"  # accountants' negatives: (12) and 12-
+_UNIT = r"^[(+-]?([$€£¥₹]) ?-?[0-9]|^[+-]?[0-9][0-9.,' ]*?\s?([%$€£¥₹]|°?\p{L}[\p{L}/]{0,5})$"
 
 
 @frozen(eq=False)
@@ -43,7 +44,8 @@ class Numbers:
 
 def is_number(cell: str) -> bool:
     """Whether one cell is a number in any notation."""
-    return _ANY_NUMBER.match(" ".join(cell.lower().replace("\u2212", "-").split())) is not None
+    text = " ".join(cell.lower().replace("\u2212", "-").split())
+    return bool(_ANY_NUMBER.match(text) or re.match(_OWED, text))
 
 
 def is_word(cell: str) -> bool:
@@ -52,7 +54,7 @@ def is_word(cell: str) -> bool:
 
 def as_text(cells: pl.Series) -> pl.Series:
     """Cells as text, without padding and with one spelling of each accent and space."""
-    text = cells.cast(pl.String)
+    text = cells.alias("").cast(pl.String)  # polars would take a name such as ^a$ for a pattern
     if text.str.contains(r"[^!-~]").any():
         text = text.str.normalize("NFKC").str.replace_all(r"[\s\x00]+", " ").str.strip_chars()
     return text
@@ -62,10 +64,12 @@ def as_numbers(cells: pl.Series, decimal: Decimal, unit: str = "") -> Numbers:
     """Read a column, in the table's notation unless the column plainly has the other one."""
     nowhere = np.zeros(len(cells), dtype=bool)
     if cells.dtype.is_numeric() or cells.dtype == pl.Boolean:
-        return Numbers(cells.cast(pl.Float64).to_numpy(), nowhere, nowhere)
-    text = cells.cast(pl.String)
-    if decimal in (".", "usual"):
-        plain = text.cast(pl.Float64, strict=False)
+        return Numbers(cells.alias("").cast(pl.Float64).to_numpy(), nowhere, nowhere)
+    text = cells.alias("").cast(pl.String)
+    comma = decimal == "," and not text.str.contains(".", literal=True).any()
+    if comma or decimal in (".", "usual"):
+        plain = text.str.replace(",", ".", literal=True) if comma else text
+        plain = plain.cast(pl.Float64, strict=False)
         if plain.null_count() == text.null_count():
             return Numbers(plain.to_numpy(), nowhere, nowhere)
 
@@ -73,6 +77,7 @@ def as_numbers(cells: pl.Series, decimal: Decimal, unit: str = "") -> Numbers:
     text = text.set(text.is_in(NO_NUMBER), None)
     if unit:
         text = text.str.replace(unit.lower(), "", literal=True).str.strip_chars()
+    text = text.str.replace(_OWED, "-${1}${2}")
     if text.is_in(["true", "false"]).all():
         return Numbers((text == "true").cast(pl.Float64).to_numpy(), nowhere, nowhere)
 
@@ -102,7 +107,7 @@ def _parse(text: pl.Series, mark: str) -> NDArray[np.float64]:
 def decimal_shown(frame: pl.DataFrame) -> Decimal | None:
     """The mark of the numbers that can be read only one way, if a frame of text has any."""
     cells = pl.concat(column.head(2000) for column in frame).str.to_lowercase()
-    cells = as_text(cells).str.strip_chars("$€£¥₹% ")
+    cells = as_text(cells).str.strip_chars("$€£¥₹%()- ")
     point, comma = (cells.str.contains(_PATTERN[mark]) for mark in ".,")
     points, commas = int((point & ~comma).sum()), int((comma & ~point).sum())
     if not points and not commas:
@@ -112,7 +117,7 @@ def decimal_shown(frame: pl.DataFrame) -> Decimal | None:
 
 def shared_unit(cells: pl.Series) -> str:
     """The currency sign or unit beside most of a column's numbers, if there is just one."""
-    text = as_text(cells.drop_nulls().head(2000))
+    text = as_text(cells.head(20_000)).drop_nulls()
     text = text.filter(~text.str.to_lowercase().is_in(NO_NUMBER))
     units = text.str.extract(_UNIT, 1).fill_null(text.str.extract(_UNIT, 2)).drop_nulls()
     return str(units[0]) if units.n_unique() == 1 and 2 * len(units) > len(text) else ""

@@ -21,12 +21,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _CODE_PAGES = [*(f"cp125{n}" for n in range(8)), "cp874", "cp932", "cp949", "gb18030", "cp950"]
-_ESCAPED = re.compile("[\udc80-\udcff]")
 _FOREIGN_WORD = re.compile(rb"[\w ]{0,30}(?:[\x80-\xff][\w@-~ ]{0,30})+")
 
 
 def detect_encoding(file: BinaryIO, source: str, stated: str | None) -> tuple[str, list[str]]:
-    """The encoding, with a notice if it is a guess. A byte-order mark outranks the stated one."""
+    """The encoding, with a notice if it is a guess.
+
+    One option serves both the training and the test file, so a file that shows its encoding, by a
+    byte-order mark or by valid UTF-8 beyond ASCII, outranks the stated one.
+    """
     file.seek(0)
     head = file.read(4096)
     for mark, encoding in _MARKS.items():
@@ -37,36 +40,31 @@ def detect_encoding(file: BinaryIO, source: str, stated: str | None) -> tuple[st
         return "utf-16-be" if even > odd else "utf-16-le", []
     if not stated and len(re.findall(rb"[\x01-\x08\x0e-\x19]", head)) + even > len(head) / 20:
         raise InputError(f"{source} is not text. Save it as CSV, Parquet, xlsx or .npy.")
-    if stated:
-        return stated, []
 
-    words = _words_unless_utf8(file)
-    if not words:
-        return "utf-8", []
-    encoding = _guess_code_page(words)
-    if encoding is None:
-        return "utf-8", []  # reading it fails, and names the line
-    example = quoted(words[0].decode(encoding, "replace").strip())
-    return encoding, [
-        f"{source} is not UTF-8 and was read as {encoding}, which gives {example}. "
+    block = _first_beyond_ascii(file)
+    text = block.decode("utf-8", "ignore")
+    invalid = len(block) - len(text.encode())
+    valid = len(text) - len(text.encode("ascii", "ignore"))
+    if stated:
+        return "utf-8" if valid > 1 and not invalid else stated, []
+    start = max(0, re.match(rb"[^\x80-\xff]*", block).end() - 30)  # type: ignore[union-attr]
+    words = list(dict.fromkeys(_FOREIGN_WORD.findall(block, start, start + 2**18)))
+    guess = _guess_code_page(words) if invalid > valid else None
+    if guess is None:
+        return "utf-8", []  # if it is not, reading fails and names the line
+    example = quoted(words[0].decode(guess, "replace").strip())
+    return guess, [
+        f"{source} is not UTF-8 and was read as {guess}, which gives {example}. "
         f"If that is wrong, use {option('encoding')}."
     ]
 
 
-def _words_unless_utf8(file: BinaryIO) -> list[bytes]:
-    """Words with bytes beyond ASCII, from the first block with any, unless these are UTF-8."""
+def _first_beyond_ascii(file: BinaryIO) -> bytes:
     file.seek(0)
     while block := file.read(BLOCK) + file.readline(BLOCK):
-        if block.isascii():
-            continue
-        text = block.decode("utf-8", "surrogateescape")
-        invalid = len(block) - len(text.encode("utf-8", "ignore"))
-        valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
-        if valid >= invalid:
-            return []
-        start = max(0, _ESCAPED.search(text).start() - 30)  # type: ignore[union-attr]
-        return list(dict.fromkeys(_FOREIGN_WORD.findall(block, start, start + 2**18)))
-    return []
+        if not block.isascii():
+            return block
+    return b""
 
 
 def _guess_code_page(words: list[bytes]) -> str | None:

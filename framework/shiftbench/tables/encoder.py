@@ -91,6 +91,8 @@ class Encoder(Storable):
         return tuple(p.name for p in self.parts if p.name not in copies for _ in range(p.width))
 
     def transform(self, table: Table) -> Encoded:
+        """The notices of the result are new ones, without those that `table` has already."""
+        earlier = len(table.notices)
         table, found = self._locate(table)
         check_shape(f"Once encoded, {table.source}", len(table), len(self.sources))
         values = {part.name: _values(table, found[part.name], _unit(part)) for part in self.parts}
@@ -107,8 +109,11 @@ class Encoder(Storable):
                 explanations.append(explanation)
         expected = {*found.values(), names.ROW_NAMES}
         extra = [name for name in table.columns if name not in expected]
-        notice = f"Ignored columns of {table.source} that training did not have: {listing(extra)}."
-        return Encoded(rows, causes, tuple(explanations), (notice,) if extra else ())
+        if extra:
+            table = table.noting(
+                f"Ignored columns of {table.source} that training did not have: {listing(extra)}."
+            )
+        return Encoded(rows, causes, tuple(explanations), table.notices[earlier:])
 
     def novel(self, table: Table, among: Mask) -> Mask:
         """Which training rows in `among` would be unfamiliar, had only the others been seen.

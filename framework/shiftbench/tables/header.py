@@ -60,7 +60,18 @@ def find_header(
             f"{source}: took {word} {records[at][0]} for the column names. "
             f"If it is data, use {option('header', 0)}."
         )
-    header = _fitted(rows[at], rows[start:], width)
+    header = rows[at]
+    while len(header) > width and not header[-1]:
+        header = header[:-1]
+    expected = names.ROW_NAMES in known
+    if _has_row_names(header, rows[start:], width) and (expected or len(rows) - start > 2):
+        header = ["", *header]
+        if not expected:
+            notices.append(
+                f"{source} has one name fewer than it has fields, as R writes tables. "
+                "The first field was taken for the row's name."
+            )
+    # Rows that do not fit the header are reported as they are read.
     return Header(header, len(header), records[start][0], notices)
 
 
@@ -141,16 +152,16 @@ def _counts_columns(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
-    return _count(row, numeric)[1] >= 2 and not any(is_number(c) and c != "1" for c in row)
+    words = _count(row, numeric)[1]
+    return words >= 2 - ("-" in row) and not any(map(is_number, row))
 
 
-def _fitted(header: list[str], below: list[list[str]], width: int) -> list[str]:
-    """One name for each field. A header that cannot be fitted makes the rows ragged, an error."""
-    while len(header) > width and not header[-1]:
-        header = header[:-1]
-    if len(header) == width - 1 and any(row[-1] for row in below if len(row) == width):
-        first = [row[0] for row in below]
-        # R writes no name over its row names, which are distinct, and whole numbers or words.
-        if len(set(first)) == len(first) and all(c.isdigit() or is_word(c) for c in first):
-            return ["", *header]
-    return header
+def _has_row_names(header: list[str], below: list[list[str]], width: int) -> bool:
+    """R writes no name over its row names, which are distinct, and whole numbers or words."""
+    first = [row[0] for row in below]
+    return (
+        len(header) == width - 1
+        and any(row[-1] for row in below if len(row) == width)
+        and len(set(first)) == len(first)
+        and all(cell.isdigit() or is_word(cell) for cell in first)
+    )

@@ -25,8 +25,8 @@ _DATE = (
     r")([t, ]+\d\d?[:.]\d\d.*)?$|^\d\d?:\d\d(:\d\d(\.\d+)?)?( ?[ap]m)?$"
 )
 _ID_NAME = re.compile(
-    r"(?i:^(index|idx|row|row[ _]?(no|num|number)|no\.?|nr\.?|#)$|(^|[ _.-])(id|uuid)$|^id[ _])"
-    r"|[a-z]I[Dd]$"
+    r"(?i:^(index|idx|row|row[ _]?(no|num|number)|#)$|(^|[ _.-])(id|uuid)$|^id[ _])"
+    r"|[a-z]I[Dd]$|^[Nn][or]\.?$"
 )
 _DATE_NAME = re.compile(r"(?i:(^|[ _.-])(date|datetime|timestamp|datum)($|[ _.-]))|[a-z]Date$")
 # Spreadsheet days, YYYYMMDD, and Unix seconds and milliseconds, from about 1970 to 2100.
@@ -44,7 +44,7 @@ class Kind:
 
 
 def kind_of(table: Table, name: str, categorical: bool) -> Kind:
-    cells = table.frame[name]
+    cells = table.frame[name].alias("")
     if categorical:
         if (count := as_keys(cells).n_unique()) > MAX_CATEGORIES:
             raise InputError(
@@ -57,7 +57,7 @@ def kind_of(table: Table, name: str, categorical: bool) -> Kind:
     if cells.dtype.is_temporal():
         return _left_out("it holds dates or times")
     if cells.dtype in (pl.Categorical, pl.Enum):
-        return _kind_of_text(cells)
+        return _kind_of_text(name, cells)
 
     read = as_numbers(cells, table.decimal)
     unit = shared_unit(cells) if read.words.any() else ""
@@ -67,13 +67,13 @@ def kind_of(table: Table, name: str, categorical: bool) -> Kind:
     if not words:
         return _kind_of_numbers(name, read.values, unit)
     if words > numbers:
-        return _kind_of_text(cells)
+        return _kind_of_text(name, cells)
     # Codes such as 2, 3, 4, 5more have words as a habit. A stray word is an error, raised later.
     if words >= max(3, numbers / 10):
         if cells.n_unique() <= MAX_LEVELS:
             return Kind("categories", "mixes numbers and words, and was read as categories")
         if cells.filter(pl.Series(read.words)).n_unique() > MAX_LEVELS:
-            return _kind_of_text(cells)
+            return _kind_of_text(name, cells)
     return Kind("numbers", unit=unit)
 
 
@@ -83,7 +83,7 @@ def _kind_of_numbers(name: str, values: NDArray[np.float64], unit: str) -> Kind:
     if not len(finite):
         return _left_out("it has no finite value" if np.isinf(values).any() else "it is empty")
     whole = len(finite) > 2 and bool((finite == np.round(finite)).all())
-    if _ID_NAME.search(name) and whole and len(np.unique(finite)) == len(finite):
+    if _ID_NAME.search(name) and whole and len(np.unique(finite)) > 0.9 * len(finite):
         return _left_out("it is an identifier")
     if _DATE_NAME.search(name) and any(
         low < finite.min() and finite.max() < high for low, high in _DATE_RANGES
@@ -95,7 +95,7 @@ def _kind_of_numbers(name: str, values: NDArray[np.float64], unit: str) -> Kind:
     return Kind("numbers", f"was read as numbers in {quoted(unit)}" if unit else "", unit)
 
 
-def _kind_of_text(cells: pl.Series) -> Kind:
+def _kind_of_text(name: str, cells: pl.Series) -> Kind:
     keys = as_keys(cells)
     keys = keys.filter(keys != "")
     if keys.is_empty():
@@ -103,7 +103,8 @@ def _kind_of_text(cells: pl.Series) -> Kind:
     if 2 * keys.str.contains(_DATE).sum() > len(keys):
         return _left_out("it holds dates or times")
     distinct = keys.n_unique()
-    if distinct > min(max(len(keys) / 2, 5), MAX_CATEGORIES):
+    most = MAX_LEVELS if _ID_NAME.search(name) else min(max(len(keys) / 5, 100), MAX_CATEGORIES)
+    if distinct > min(max(len(keys) / 2, 5), most):
         return _left_out(
             f"with {distinct:,} different values in {len(keys):,} rows, it looks like an "
             f"identifier or free text. To keep it, use {option('categorical')}"

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 import numpy as np
-import polars as pl
 from attrs import evolve, field, frozen
 
 from shiftbench.errors import InputError
@@ -98,7 +97,7 @@ def read_table(
         cause = error.strerror or error
         raise InputError(f"Cannot read {source}: {cause}. Check the path.") from error
     if options.decimal:
-        table = evolve(table, decimal=_decimal(options, None, None))
+        table = evolve(table, decimal=_decimal(options))
     table = _without_empty_edge(table, like)
     return table if like is None else table.named_like(like.layouts)
 
@@ -134,6 +133,7 @@ def _read_text(file: BinaryIO, source: str, options: ReadOptions, known: tuple[s
 
     def texts() -> Iterator[str]:
         nonlocal ending
+        ending = ""
         for text in decoding.text_blocks(file, encoding, source):
             ending = ending[-(2**16) :] + text[-(2**16) :]
             yield text
@@ -160,18 +160,17 @@ def _looks_cut(ending: str, separator: str) -> bool:
 def _read_workbook(
     file: BinaryIO, source: str, options: ReadOptions, known: tuple[str, ...]
 ) -> Table:
-    cells = binary.read_sheet(file, source, options.sheet)
-    cells = pl.DataFrame({str(k): c for k, c in enumerate(c for c in cells if c.count())})
+    cells = binary.read_sheet(file, source, options.sheet, options.decimal or ".")
     top = cells.head(SAMPLE_LINES + (options.header or 0)).fill_null("").rows()
     sample = [(line, [cell.strip() for cell in row]) for line, row in enumerate(top, 1)]
     header = find_header([r for r in sample if any(r[1])], source, "row", options.header, known)
     body = cells[header.start - 1 :]
     lines = np.arange(len(body)) + header.start
     block = records.Block(body, lines, np.full(len(body), body.width))
-    return assemble(lambda: iter([block]), header, source, "row", "usual")
+    return assemble(lambda: iter([block]), header, source, "row", _decimal(options))
 
 
-def _decimal(options: ReadOptions, shown: Decimal | None, separator: str | None) -> Decimal:
+def _decimal(options: ReadOptions, shown: Decimal | None = None, separator: str = "") -> Decimal:
     if options.decimal:
         return "," if options.decimal == "," else "."
     # Semicolons are what spreadsheets write where the decimal mark is a comma.

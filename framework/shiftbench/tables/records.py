@@ -38,7 +38,7 @@ def usual_width(rows: Iterable[list[str]]) -> int:
 
 def detect_separator(head: list[str]) -> str:
     """The separator that gives the most rows of one width, and the most numbers in them."""
-    if declared := re.fullmatch(r'"?sep=(.)"?[ ,;]*', head[0], re.IGNORECASE):
+    if declared := re.fullmatch(r'"?sep=([,;:|\t ])"?[ ,;]*', head[0], re.IGNORECASE):
         return declared[1]
     lines = [line for line in head if not line.startswith("#")] or head
 
@@ -46,10 +46,13 @@ def detect_separator(head: list[str]) -> str:
         rows = [fields for _, fields in sample(lines, separator)]
         width = usual_width(rows)
         regular = [row for row in rows if len(row) == width]
-        cells = [cell for row in regular[-20:] for cell in row[:50]]
+        cells = [cell for row in regular[-20:] for cell in row[:50] if cell]
         numeric = sum(map(is_number, cells)) / max(len(cells), 1)
-        if width == 1 and (separator != NO_SEPARATOR or numeric < 0.5):
-            return 0.1 if separator == NO_SEPARATOR else 0.0
+        if width == 1 and separator != NO_SEPARATOR:
+            return 0.0
+        # Lines such as 1,5 are one column of numbers, unless a header has the comma too.
+        if width == 1 and (numeric < 0.5 or any("," in c and not is_number(c) for [c] in rows)):
+            return 0.1
         share = len(regular) / len(rows)
         # Spaces also part words, so they must do clearly better than a real separator.
         return share * (1 + numeric / 2) * (0.8 if separator == " " and numeric < 0.5 else 1)

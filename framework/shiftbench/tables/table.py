@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from shiftbench.errors import InputError, did_you_mean
 from shiftbench.tables import names
-from shiftbench.tables.cells import Decimal, as_numbers
+from shiftbench.tables.cells import Decimal, as_numbers, shared_unit
 from shiftbench.tables.limits import check_shape
 from shiftbench.tables.wording import counted, listing, option, quoted
 
@@ -90,7 +90,9 @@ class Table:
         for layout in layouts:
             if len(layout) == self.frame.width:
                 frame = self.frame.rename(dict(zip(self.columns, layout, strict=True)))
-                return evolve(self, frame=frame, positional=False, layouts=(layout,))
+                named = evolve(self, frame=frame, positional=False, layouts=(layout,))
+                notice = f"The columns of {self.source} were matched by position."
+                return named if self.positional and unnamed else named.noting(notice)
         raise InputError(
             f"{self.source} has {counted(self.frame.width, 'column')} but the training table has "
             f"{len(layouts[-1])}{' besides the label' if len(layouts) > 1 else ''}. Without names "
@@ -116,6 +118,11 @@ class Table:
                 "set off decimals or thousands. Name the decimal mark: "
                 f"{option('decimal', '.')} or {option('decimal', ',')}."
             )
+        if unit == "%" and np.isfinite(read.values).any() and not shared_unit(cells):
+            raise InputError(
+                f"Column {quoted(name)} of {self.source} has no percent signs, though training "
+                "had, so 0.5 could be 0.5% or 50%. Write both tables alike."
+            )
         return read.values
 
 
@@ -131,7 +138,7 @@ def as_table(data: Any, source: str = "the table") -> Table:
     header: list[Any]
     if isinstance(data, pl.DataFrame):
         check_shape(source, *data.shape)
-        header, columns = data.columns, [_from_polars(column) for column in data]
+        header, columns = data.columns, [_from_polars(column.alias("")) for column in data]
     elif hasattr(data, "iloc") and data.ndim == 2:
         check_shape(source, *data.shape)
         header, columns = list(data.columns), [_from_pandas(c, source) for _, c in data.items()]

@@ -1,0 +1,71 @@
+import pytest
+
+from shiftbench.errors import InputError
+from shiftbench.tables.labels import LabelCoding, split_label
+
+
+@pytest.fixture
+def labelled(read):
+    return lambda *labels: read("x,y\n" + "".join(f"1,{label}\n" for label in labels))
+
+
+def fit(table, positive=()):
+    return LabelCoding.fit(split_label(table, "Y")[1], positive)
+
+
+@pytest.mark.parametrize(
+    "pair",
+    [("0", "1"), ("-1.0", "1.0"), ("FALSE", "TRUE"), ("2", "10"), ("-", "+"), ("EU", "NA")],
+)
+def test_labels_come_back_as_written(labelled, pair):
+    table = labelled(*pair, pair[1])
+    coding = fit(table)
+    assert coding.encode(table).tolist() == [-1, 1, 1]
+    assert tuple(coding.decode([-1, 1])) == pair
+
+
+def test_a_test_file_may_have_any_labels_or_none(labelled, read):
+    coding = fit(labelled("0", "1"))
+    assert coding.encode(labelled("1.0", "", "2", "false")).tolist() == [1, 0, 0, -1]
+    assert coding.encode(read("x,z\n1,1\n")).tolist() == [0]
+
+
+def test_positive_groups_the_values(labelled):
+    table = labelled(3, 5, 6, 7)
+    for positive in (["7", 6], "6,7"):
+        coding = fit(table, positive)
+        assert coding.encode(labelled(3, 6, 9, "")).tolist() == [-1, 1, -1, 0]
+        assert coding.spellings == ("not 6|7", "6|7")
+    assert fit(labelled("Ham", "Spam"), ["ham"]).spellings == ("Spam", "Ham")
+    assert "never has '8'" in fit(table, "7,8").notices[0]
+
+
+def test_a_label_of_many_integers_keeps_its_spelling(labelled):
+    assert fit(labelled(*range(100)), "7").spellings == ("not 7", "7")
+
+
+@pytest.mark.parametrize(
+    ("labels", "positive", "message"),
+    [
+        ("aa", (), "two classes"),
+        ("aabbc", (), "rarest is at line 6.*--positive"),
+        ("ab", "z", "none of them"),
+        ("ab", "a,b", "all of them"),
+    ],
+)
+def test_labels_that_make_no_two_classes(labelled, labels, positive, message):
+    with pytest.raises(InputError, match=message):
+        fit(labelled(*labels), positive)
+
+
+def test_rows_without_a_label_are_dropped_with_a_notice(labelled):
+    features, labels = split_label(labelled(0, "", 1, "NA"), "last")
+    assert features.lines.tolist() == labels.lines.tolist() == [2, 4]
+    assert "2 rows without a label" in features.notices[0]
+
+
+def test_an_unknown_label_gets_advice(read):
+    with pytest.raises(InputError, match="Did you mean 'quality'"):
+        split_label(read("x,quality\n1,2\n"), "qualty")
+    with pytest.raises(InputError, match="position from 1 to 2"):
+        split_label(read("1,2\n3,4\n"), "quality")
