@@ -98,6 +98,16 @@ def test_a_stray_word_is_reported_with_its_line(read):
     assert Encoder.fit(read(text), ignore=["y"]).columns == ("x",)
 
 
+def test_a_common_placeholder_does_not_turn_numbers_into_categories():
+    with pytest.raises(InputError, match="'unknown' is not a number"):
+        Encoder.fit(table(x=["unknown"] * 90 + [f"{k}.5" for k in range(30)]))
+
+
+def test_with_no_other_rows_every_row_is_novel():
+    data = table(x=[1, 2], c=["a", "b"])
+    assert Encoder.fit(data).novel(data, np.ones(2, dtype=bool)).all()
+
+
 def test_codes_that_mix_numbers_and_words_are_categories():
     assert len(Encoder.fit(table(doors=["2", "3", "4", "5more"] * 5)).sources) == 4
 

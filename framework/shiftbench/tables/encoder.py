@@ -158,7 +158,7 @@ def _fit_parts(
 ) -> tuple[tuple[Column, ...], tuple[tuple[str, str], ...]]:
     parts: list[Column] = []
     copies = []
-    first: dict[bytes, str] = {}
+    first: dict[tuple[bool, bytes], str] = {}
     for name, unit, values in columns:
         if unit is None:
             parts.append(CategoricalColumn.fit(name, values))
@@ -166,7 +166,7 @@ def _fit_parts(
         else:
             parts.append(NumericColumn.fit(name, values, unit))
             content = np.where(np.isnan(values), np.nan, values + 0.0)  # one NaN and one zero
-        original = first.setdefault(hashlib.sha256(content).digest(), name)
+        original = first.setdefault((unit is None, hashlib.sha256(content).digest()), name)
         if original != name and parts[-1].width:
             copies.append((name, original))
     return tuple(parts), tuple(copies)

@@ -66,13 +66,15 @@ def kind_of(table: Table, name: str, categorical: bool) -> Kind:
     words, numbers = int(read.words.sum()), np.count_nonzero(~np.isnan(read.values))
     if not words:
         return _kind_of_numbers(name, read.values, unit)
-    if words > numbers:
+    # Many different numbers beside one or two words, such as "unknown", are no categories.
+    kinds_of_word = cells.filter(pl.Series(read.words)).n_unique()
+    if words > numbers and (kinds_of_word > 2 or cells.n_unique() <= MAX_LEVELS):
         return _kind_of_text(name, cells)
     # Codes such as 2, 3, 4, 5more have words as a habit. A stray word is an error, raised later.
     if words >= max(3, numbers / 10):
         if cells.n_unique() <= MAX_LEVELS:
             return Kind("categories", "mixes numbers and words, and was read as categories")
-        if cells.filter(pl.Series(read.words)).n_unique() > MAX_LEVELS:
+        if kinds_of_word > MAX_LEVELS:
             return _kind_of_text(name, cells)
     return Kind("numbers", unit=unit)
 

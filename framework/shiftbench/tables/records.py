@@ -41,6 +41,8 @@ def detect_separator(head: list[str]) -> str:
     if declared := re.fullmatch(r'"?sep=([,;:|\t ])"?[ ,;]*', head[0], re.IGNORECASE):
         return declared[1]
     lines = [line for line in head if not line.startswith("#")] or head
+    # Lines such as 1,5 are one column of numbers, unless a header has a separator too.
+    divided = any(re.search("[,;|\t]", line) and not is_number(line) for line in lines)
 
     def score(separator: str) -> float:
         rows = [fields for _, fields in sample(lines, separator)]
@@ -50,10 +52,11 @@ def detect_separator(head: list[str]) -> str:
         numeric = sum(map(is_number, cells)) / max(len(cells), 1)
         if width == 1 and separator != NO_SEPARATOR:
             return 0.0
-        # Lines such as 1,5 are one column of numbers, unless a header has the comma too.
-        if width == 1 and (numeric < 0.5 or any("," in c and not is_number(c) for [c] in rows)):
+        if width == 1 and (numeric < 0.5 or divided):
             return 0.1
         share = len(regular) / len(rows)
+        if separator == " " and not numeric and share < 1:
+            return 0.0
         # Spaces also part words, so they must do clearly better than a real separator.
         return share * (1 + numeric / 2) * (0.8 if separator == " " and numeric < 0.5 else 1)
 
