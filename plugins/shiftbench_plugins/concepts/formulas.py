@@ -68,9 +68,9 @@ def _leaves(columns: int, rng: Generator) -> Iterator[Leaf]:
 
 
 def _gate(size: int, depth: int, conjunction: bool, leaves: Iterator[Leaf], rng: Generator) -> Gate:
-    """A gate with a random number of inputs, which share its `size` literals evenly."""
-    count = size if depth == 1 else int(rng.integers(2, max(2, size >> (depth - 1)) + 1))
-    shares = [(size + place) // count for place in range(count)]
+    """A gate with a random number of inputs, which share its `size` literals at random."""
+    count = size if depth == 1 else int(rng.integers(2, max(2, size // depth) + 1))
+    shares = (1 + rng.multinomial(size - count, np.full(count, 1 / count))).tolist()
     inputs = (
         next(leaves) if share == 1 else _gate(share, depth - 1, not conjunction, leaves, rng)
         for share in shares
