@@ -12,6 +12,7 @@ from shiftbench_plugins.concepts.halfspaces import Halfspace, Intersection
 from shiftbench_plugins.distributions.products import Gaussian, Hypercube
 from shiftbench_plugins.sandwiches.halfspaces import Halfspaces, Intersections
 from shiftbench_plugins.sandwiches.line import line_pair
+from shiftbench_plugins.sandwiches.polytope import _bounds
 
 
 def exact_powers(series):
@@ -128,3 +129,12 @@ def test_nothing_is_built_past_the_limits(rng):
     assert Halfspaces().construct(halfspace, Gaussian(), 41) is None
     assert Halfspaces().construct(halfspace, Hypercube(), 4) is None
     assert Intersections().construct(wide, Gaussian(), 4) is None
+
+
+@pytest.mark.parametrize("faces", [2, 3])
+def test_every_candidate_encloses_the_intersection_even_if_the_average_omits_it(faces, rng):
+    projections = 2 * rng.standard_normal((faces, 20_000))
+    lowers, uppers = _bounds(projections, line_pair(1.0, 4 * faces), line_pair(1.0, 4))
+    inside = (projections >= -1).all(axis=0)
+    assert (lowers <= inside).all()
+    assert (uppers >= inside).all()
