@@ -1,5 +1,8 @@
 """Everything that a plugin may import. The built-in plugins use nothing else."""
 
+from pathlib import Path
+from typing import Any
+
 from shiftbench.engine.arrays import Floats, Labels, Mask, Rows
 from shiftbench.engine.basis import Basis
 from shiftbench.engine.product import ProductBasis
@@ -8,6 +11,7 @@ from shiftbench.engine.selector import Certificate, Score, Selector, calibrate
 from shiftbench.engine.spectral import SpectralFilter
 from shiftbench.engine.verdict import Verdict, tolerant_test
 from shiftbench.errors import InputError, Unsuitable
+from shiftbench.extension.classifiers import Constant, fit_classifier
 from shiftbench.extension.components import (
     Adversary,
     Batch,
@@ -37,6 +41,7 @@ __all__ = [
     "Batch",
     "Certificate",
     "Concept",
+    "Constant",
     "Dataset",
     "DegreeBound",
     "Distribution",
@@ -66,8 +71,33 @@ __all__ = [
     "Verdict",
     "View",
     "calibrate",
+    "fit_classifier",
     "hookimpl",
     "parameter",
     "plant",
+    "read_pair",
     "tolerant_test",
 ]
+
+
+def read_pair(
+    train: str | Path,
+    test: str | Path,
+    *,
+    label: str,
+    positive: str = "",
+    categorical: str = "",
+    ignore: str = "",
+    **reading: Any,
+) -> Pair:
+    """Read and encode two labelled files, as `shiftbench predict` does.
+
+    Lists are text with commas. `reading` takes that command's options for ambiguous files, such as
+    `encoding` and `decimal`.
+    """
+    from shiftbench.tables import pair, reader  # polars is slow to import
+
+    chosen = {"positive": positive, "categorical": categorical, "ignore": ignore}
+    lists: dict[str, Any] = {name: text for name, text in chosen.items() if text}
+    read = pair.read_pair(train, test, label=label, options=reader.ReadOptions(**reading), **lists)
+    return Pair(read.train_rows, read.train_labels, read.test_rows, read.test_labels)

@@ -36,9 +36,10 @@ def plugin_options(command: Command) -> Command:
 
 
 def discover(plugins: tuple[Path, ...], disabled: tuple[str, ...]) -> "Registry":
+    from shiftbench.extension.discovery import read_sources
     from shiftbench.extension.registry import Registry
 
-    return Registry.discover(plugins, disabled)
+    return Registry.discover(read_sources(plugins), disabled)
 
 
 def complete(*kinds: str) -> Callable[[click.Context, click.Parameter, str], list[str]]:

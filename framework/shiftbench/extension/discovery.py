@@ -7,9 +7,10 @@ each result's provider, so the entry points are walked here.
 import hashlib
 import inspect
 import sys
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import partial
 from importlib.metadata import entry_points
+from importlib.util import decode_source
 from pathlib import Path
 from types import ModuleType
 
@@ -20,6 +21,8 @@ from attrs import frozen
 from shiftbench.errors import InputError, did_you_mean
 from shiftbench.extension import hooks
 from shiftbench.extension.parameters import NAME, Component, parameters
+
+FILE_MODULE = "shiftbench_file_"
 
 
 @frozen
@@ -40,12 +43,19 @@ def installed() -> list[Plugin]:
     return sorted(found, key=lambda each: (each.provider != "shiftbench", each.provider, each.name))
 
 
-def from_files(files: Sequence[Path]) -> list[Plugin]:
-    for path in files:
-        if not path.is_file():
-            raise InputError(f"There is no plugin file {path}. Give the path of a .py file.")
-    paths = dict.fromkeys(path.resolve() for path in files)
-    return [Plugin(path.stem, path.name, partial(_import_file, path)) for path in paths]
+def read_sources(files: Iterable[str | Path]) -> dict[str, str]:
+    """Plugin files by path, as text that can be sent to a worker on another machine."""
+    try:
+        return {str(Path(file).resolve()): decode_source(Path(file).read_bytes()) for file in files}
+    except (OSError, SyntaxError, UnicodeError) as error:
+        raise InputError(f"Cannot read a plugin file: {error}. Give a .py file's path.") from None
+
+
+def from_sources(sources: Mapping[str, str]) -> list[Plugin]:
+    return [
+        Plugin(Path(path).stem, Path(path).name, partial(_import_source, path, source))
+        for path, source in sources.items()
+    ]
 
 
 def components_of(plugin: Plugin) -> Iterator[type[Component]]:
@@ -91,13 +101,12 @@ def _checked(cls: object, interface: type[Component], hook: str) -> type[Compone
     return cls
 
 
-def _import_file(path: Path) -> ModuleType:
-    """Run the file as a module that is named after its content, once for each content."""
-    source = path.read_bytes()
-    name = f"shiftbench_file_{hashlib.sha256(source).hexdigest()[:16]}"
+def _import_source(path: str, source: str) -> ModuleType:
+    """Run a file's text as a module that is named after that text, once for each text."""
+    name = f"{FILE_MODULE}{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     if name not in sys.modules:
         module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
+        module.__file__ = path
         try:
             exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         except BaseException:

@@ -2,16 +2,15 @@
 
 import inspect
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from types import NoneType
 from typing import Any
 
 from attrs import Factory, frozen
 
 from shiftbench.errors import InputError, did_you_mean
-from shiftbench.extension.discovery import Plugin, components_of, from_files, installed
+from shiftbench.extension.discovery import Plugin, components_of, from_sources, installed
 from shiftbench.extension.parameters import Component, Parameter, parameters
 from shiftbench.extension.specs import Spec, parse
 
@@ -46,16 +45,20 @@ class Problem:
 class Registry:
     """Component classes by kind and name. There is no global one: each process builds its own."""
 
+    sources: dict[str, str] = Factory(dict)
+    disabled: tuple[str, ...] = ()
     entries: dict[tuple[str, str], Entry] = Factory(dict)
     problems: list[Problem] = Factory(list)
 
     @classmethod
-    def discover(cls, files: Sequence[Path] = (), disabled: Sequence[str] = ()) -> "Registry":
-        """Load the installed plugins and `files`, but not entry points or providers `disabled`."""
+    def discover(
+        cls, sources: Mapping[str, str] | None = None, disabled: Sequence[str] = ()
+    ) -> "Registry":
+        """Load plugin files' `sources`, and the entry points and providers not `disabled`."""
         off = {*disabled, *os.environ.get(DISABLE_VARIABLE, "").replace(",", " ").split()}
         plugins = [each for each in installed() if not off & {each.name, each.provider}]
-        registry = cls()
-        for plugin in plugins + from_files(files):
+        registry = cls(dict(sources or {}), tuple(sorted(off)))
+        for plugin in plugins + from_sources(registry.sources):
             registry.add(plugin)
         return registry
 

@@ -1,10 +1,12 @@
 """What a learner is given, and the models that turn it into a hypothesis."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
-from attrs import field, frozen
+from attrs import define, field, frozen
 from numpy.random import Generator
 
 from shiftbench.engine.arrays import Floats, Labels, Mask, Rows
@@ -26,7 +28,7 @@ class Hypothesis(Storable, ABC):
 
     @property
     def polynomial_degree(self) -> int | None:
-        """The margin's degree if it is a polynomial in the columns; theorems need that."""
+        """The margin's degree if it is a polynomial of the reference's basis."""
         return None
 
 
@@ -55,7 +57,7 @@ class Training(Storable):
     degree: int | None = None
     seed: int = 0
     _fitted: dict[object, tuple[Hypothesis, float]] = field(factory=dict, init=False, repr=False)
-    _reused: list[object] = field(factory=list, init=False, repr=False)
+    _asked: set[object] = field(factory=set, init=False, repr=False)
 
     def basis(self, degree: int | None) -> Basis:
         return self.reference.basis(degree or self.degree)
@@ -63,9 +65,8 @@ class Training(Storable):
     def fit(self, model: Model, degree: int | None) -> Hypothesis:
         """The model's hypothesis. Learners that ask for the same one get the very same."""
         key = (model, degree or self.degree)
-        if key in self._fitted:
-            self._reused.append(key)
-        else:
+        self._asked.add(key)
+        if key not in self._fitted:
             start = perf_counter()
             hypothesis = model.fit(self, degree, np.random.default_rng(self.seed))
             self._fitted[key] = hypothesis, perf_counter() - start
@@ -76,6 +77,19 @@ class Training(Storable):
         return Training(self.rows[kept], self.labels[kept], self.reference, self.degree, self.seed)
 
 
-def seconds_spared(training: Training) -> float:
-    """The fitting time that reuse has spared so far, which a fair clock adds back."""
-    return sum(training._fitted[key][1] for key in training._reused)
+@define
+class Clock:
+    """A learner's time. Reusing another learner's fit is charged as if it had been made again."""
+
+    seconds: float = 0.0
+    _charged: set[object] = field(factory=set)
+
+    @contextmanager
+    def timing(self, training: Training) -> Iterator[None]:
+        ready = set(training._fitted) - self._charged
+        training._asked.clear()
+        start = perf_counter()
+        yield
+        self.seconds += perf_counter() - start
+        self.seconds += sum(training._fitted[key][1] for key in training._asked & ready)
+        self._charged |= training._asked

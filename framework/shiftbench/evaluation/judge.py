@@ -1,0 +1,67 @@
+"""Plays one trial after another, and turns whatever happens into a record."""
+
+import math
+import traceback
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from shiftbench.errors import InputError, Unsuitable
+from shiftbench.evaluation.answers import BadAnswer
+from shiftbench.evaluation.settings import PLAY, Stage
+from shiftbench.evaluation.trial import Record, Trial
+from shiftbench.evaluation.worlds import Real, Synthetic
+from shiftbench.extension.registry import Registry
+
+
+class Judge:
+    """Keeps the last world, so that its learners share its samples and fitted models."""
+
+    def __init__(self, registry: Registry) -> None:
+        self._registry = registry
+        self._worlds: dict[object, Synthetic | Real] = {}
+
+    def play(self, trial: Trial) -> Record:
+        try:
+            stage = self._stage(trial)
+            measured = PLAY[trial.setting](stage)
+            plain = {name: _plain(name, v) for name, v in measured.items() if v is not None}
+        except Unsuitable as reason:
+            return Record(trial, "skipped", message=str(reason))
+        except (Exception, SystemExit) as error:
+            return Record(trial, "failed", message=explain(error))
+        return Record(trial, "ok", stage.clock.seconds, metrics=plain, curve=stage.curve)
+
+    def _stage(self, trial: Trial) -> Stage:
+        learner = self._registry.build("learner", trial.learner)
+        adversary = self._registry.build("adversary", trial.adversary) if trial.adversary else None
+        for component in (learner, adversary):
+            if component is not None and trial.setting not in component.settings:
+                settings = ", ".join(component.settings)
+                raise Unsuitable(f"{component.name} is for {settings}, not for {trial.setting}.")
+        if trial.world not in self._worlds:
+            self._worlds.clear()
+            self._worlds[trial.world] = (Real if trial.dataset else Synthetic)(
+                trial, self._registry
+            )
+        world = self._worlds[trial.world]
+        # The basis is shared like the samples, so it is made before any learner's clock starts.
+        world.training.basis(getattr(learner, "degree", None))
+        return Stage(trial, world, learner, adversary)
+
+
+def explain(error: BaseException) -> str:
+    """One line: what went wrong and, unless the message is meant for users, where."""
+    if isinstance(error, InputError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    where = f" (at {Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:2000]}{where}"
+
+
+def _plain(name: str, value: Any) -> Any:
+    plain = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(plain, str) and not math.isfinite(plain):
+        raise BadAnswer(f"The trial's {name} is {plain}. A plugin must return finite numbers.")
+    return plain

@@ -1,0 +1,94 @@
+"""A run: refuse what cannot work, play the trials that a folder lacks, and store each."""
+
+import platform
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+from attrs import evolve, frozen
+
+from shiftbench.errors import InputError
+from shiftbench.evaluation.cluster import play_on_cluster
+from shiftbench.evaluation.cost import memory_needed
+from shiftbench.evaluation.fingerprint import Fingerprints
+from shiftbench.evaluation.local import cores, play_locally
+from shiftbench.evaluation.store import Provenance, open_store
+from shiftbench.evaluation.trial import Metrics, Record, Trial
+from shiftbench.extension.registry import Registry
+
+MAX_JOBS = 256
+
+
+@frozen
+class Run:
+    """Trials that have passed the checks which need no work, with their cost and fingerprint."""
+
+    registry: Registry
+    fingerprints: dict[Trial, str]
+    memory: dict[Trial, int]
+
+    @classmethod
+    def of(cls, trials: Sequence[Trial], registry: Registry) -> "Run":
+        digests = Fingerprints(registry)
+        fingerprints = {trial: digests.of(trial) for trial in trials}
+        alike = {trial: evolve(trial, seed=0, adversary=None) for trial in trials}
+        memory = {each: memory_needed(each, registry) for each in dict.fromkeys(alike.values())}
+        return cls(registry, fingerprints, {trial: memory[alike[trial]] for trial in trials})
+
+    def play(
+        self,
+        out: Path,
+        command: str,
+        *,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+        timeout: float | None = None,
+        progress: Callable[[int, int], None] = lambda done, total: None,
+    ) -> list[Record]:
+        """Bring `out` up to date, and return this run's records, those reused included."""
+        if jobs is not None and not 1 <= jobs <= MAX_JOBS:
+            raise InputError(f"jobs={jobs} is out of range. Use 1 to {MAX_JOBS}.")
+        if timeout is not None and not 0 < timeout <= 1e7:
+            raise InputError(f"timeout={timeout} is out of range. Use seconds above 0, up to 1e7.")
+        with open_store(out, create=True) as store:
+            current = {r.trial: r.fingerprint for r in store.records() if not r.failed}
+            missing = {t: mark for t, mark in self.fingerprints.items() if current.get(t) != mark}
+            progress(0, len(missing))
+            if missing:
+                store.note(Provenance(f"{datetime.now(UTC):%F %T} UTC", command, self._versions()))
+                setup = {
+                    "sources": self.registry.sources,
+                    "disabled": self.registry.disabled,
+                    "path": [],
+                    "run": uuid.uuid4().hex,  # a lasting worker must not serve stale code or data
+                }
+                records = (
+                    play_on_cluster(missing, setup, scheduler=scheduler, timeout=timeout)
+                    if scheduler
+                    else play_locally(missing, setup, jobs=jobs or cores(), timeout=timeout)
+                )
+                with closing(records):
+                    for done, record in enumerate(records, start=1):
+                        metrics = record.metrics | self._promise(record.trial)
+                        store.add(
+                            evolve(record, metrics=metrics, fingerprint=missing[record.trial])
+                        )
+                        progress(done, len(missing))
+            return [record for record in store.records() if record.trial in self.fingerprints]
+
+    def _promise(self, trial: Trial) -> Metrics:
+        """What the learner undertook. It decides the board, so a failed trial needs it too."""
+        learner = self.registry.build("learner", trial.learner)
+        name = "rejection_rate" if trial.setting in ("pq", "transductive") else "tolerance"
+        return {name: float(getattr(learner, name))} if hasattr(learner, name) else {}
+
+    def _versions(self) -> dict[str, str]:
+        providers = sorted({entry.provider for entry in self.registry.entries.values()})
+        versions = {"python": platform.python_version()}
+        for package in (*providers, "numpy", "scipy", "scikit-learn"):
+            with suppress(PackageNotFoundError):  # a plugin file has no version
+                versions[package] = version(package)
+        return versions

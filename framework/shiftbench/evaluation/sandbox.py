@@ -1,0 +1,99 @@
+"""A worker process that a trial may hang or kill, at the cost of that trial alone.
+
+It is a plain subprocess because multiprocessing pools re-import the caller's script, and cannot
+be started inside a Dask worker. Local and distributed runs both use it.
+"""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from threading import Thread
+from typing import IO, Any
+
+from attrs import asdict
+
+from shiftbench.evaluation.trial import Record, Trial
+
+# One thread a worker: no oversubscription, and the same arithmetic however a run is spread.
+_ONE_THREAD = dict.fromkeys(
+    (
+        "OMP_NUM_THREADS",
+        "OPENBLAS_NUM_THREADS",
+        "MKL_NUM_THREADS",
+        "VECLIB_MAXIMUM_THREADS",
+        "POLARS_MAX_THREADS",
+    ),
+    "1",
+)
+_STARTING_SECONDS = 300
+
+
+class Sandbox:
+    """Plays trials in one subprocess, and starts another when it is lost.
+
+    setup: the plugin files' `sources`, the `disabled` plugins, and more of the import `path`.
+    """
+
+    def __init__(self, setup: dict[str, Any]) -> None:
+        self.setup = setup
+        self._process: subprocess.Popen[str] | None = None
+        self._replies: SimpleQueue[str] = SimpleQueue()
+
+    def play(self, trial: Trial, fingerprint: str, timeout: float | None) -> Record:
+        try:
+            if self._process is None:
+                self._start()
+            request = {"trial": asdict(trial), "fingerprint": fingerprint}
+            return Record(trial, **self._exchange(request, timeout))
+        except Empty:
+            self.close()
+            waited = timeout or _STARTING_SECONDS
+            message = f"Stopped after {waited:g} s. Allow more with --timeout."
+            return Record(trial, "timeout", waited, message)
+        except (EOFError, OSError):
+            status = self.close()
+            how = f"by signal {-status}" if status < 0 else f"with exit status {status}"
+            return Record(trial, "failed", message=f"The worker process ended {how}.")
+
+    def close(self) -> int:
+        """End the process, and return its exit status."""
+        process, self._process = self._process, None
+        if process is None:
+            return 0
+        process.kill()
+        with suppress(OSError):
+            assert process.stdin
+            process.stdin.close()
+        return process.wait()
+
+    def _start(self) -> None:
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "shiftbench.evaluation.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD,
+            text=True,
+            start_new_session=True,  # Ctrl-C goes to the run, which then ends its workers
+        )
+        self._replies = SimpleQueue()
+        Thread(target=_relay, args=(self._process.stdout, self._replies), daemon=True).start()
+        self._exchange(self.setup, _STARTING_SECONDS)
+
+    def _exchange(self, message: dict[str, Any], timeout: float | None) -> Any:
+        process = self._process
+        if process is None or process.stdin is None or process.stdin.closed:
+            raise EOFError
+        print(json.dumps(message), file=process.stdin, flush=True)
+        if not (reply := self._replies.get(timeout=timeout)):
+            raise EOFError
+        return json.loads(reply)
+
+
+def _relay(output: IO[str], replies: SimpleQueue[str]) -> None:
+    with output:
+        for line in output:
+            replies.put(line)
+    replies.put("")

@@ -1,0 +1,182 @@
+"""The five settings: what the learner is shown in each, and how its answer is measured."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from attrs import Factory, define, evolve
+from numpy.random import Generator
+
+from shiftbench.engine.arrays import Mask
+from shiftbench.engine.selector import Certificate, Selector
+from shiftbench.engine.verdict import Verdict
+from shiftbench.errors import Unsuitable
+from shiftbench.evaluation import answers, metrics, theory
+from shiftbench.evaluation.trial import Metrics, Trial
+from shiftbench.evaluation.worlds import Real, Sample, Synthetic
+from shiftbench.extension.components import Adversary
+from shiftbench.extension.training import Clock, Hypothesis, Training
+
+
+@define
+class Stage:
+    """One trial under way. The learner gets nothing from it but the arguments of `ask`."""
+
+    trial: Trial
+    world: Synthetic | Real
+    learner: Any
+    adversary: Adversary | None
+    clock: Clock = Factory(Clock)
+    curve: list[float] = Factory(list)
+
+    def ask(self, step: str, answer: type, training: Training, *arguments: object) -> Any:
+        """Run one of the learner's steps, on its clock."""
+        with self.clock.timing(training):
+            result = getattr(self.learner, step)(training, *arguments, self.trial.rng(step))
+        answers.require(result, answer, f"{self.learner.name}.{step}")
+        return result
+
+    def attack(self, count: int | None, hypothesis: Hypothesis | None) -> Sample:
+        if isinstance(self.world, Real):
+            return self.world.test
+        assert self.adversary
+        assert count
+        return self.world.attack(self.adversary, count, hypothesis, self._attack_rng(count))
+
+    def _attack_rng(self, count: int) -> Generator:
+        return self.trial.rng("attack", self.trial.adversary, count)
+
+
+def pq(stage: Stage) -> Metrics:
+    """The batch comes from a distribution, so the selector is judged on a fresh batch too."""
+    size = stage.trial.test_rows
+    if size is None or stage.adversary is None or not stage.adversary.is_distribution:
+        return transductive(stage)
+    hypothesis = stage.ask("train", Hypothesis, stage.world.training)
+    both = stage.attack(2 * size, hypothesis)
+    selector, measured = _select(stage, hypothesis, both.part(slice(size)))
+    unseen = both.part(slice(size, None))
+    kept = metrics.keeps(selector, unseen.rows)
+    wrong = metrics.mistakes(hypothesis, unseen)
+    return measured | {
+        "fresh_selective_error": np.mean(kept & wrong),
+        "fresh_coverage": kept.mean(),
+    }
+
+
+def transductive(stage: Stage) -> Metrics:
+    """The adversary replaces rows of the very batch that the learner is judged on."""
+    hypothesis = stage.ask("train", Hypothesis, stage.world.training)
+    return _select(stage, hypothesis, stage.attack(stage.trial.test_rows, hypothesis))[1]
+
+
+def tds(stage: Stage) -> Metrics:
+    """The error is recorded whatever the verdict, to show what a rejection avoided."""
+    training = stage.world.training
+    hypothesis = stage.ask("train", Hypothesis, training)
+    batch = stage.attack(stage.trial.test_rows, hypothesis)
+    verdict = stage.ask("adapt", Verdict, training, hypothesis, batch.rows)
+    error = metrics.mistakes(hypothesis, batch).mean()
+    return metrics.of_shift(batch) | _of_verdict(verdict, batch) | {"error": error}
+
+
+def testable(stage: Stage) -> Metrics:
+    """One shifted distribution gives both the labelled sample and the rows that judge it."""
+    size = stage.trial.train_rows
+    if size is None or stage.adversary is None or not stage.adversary.is_distribution:
+        raise Unsuitable("The testable setting needs an adversary that is a distribution.")
+    both = stage.attack(2 * size, None)
+    sample, unseen = both.part(slice(size)), both.part(slice(size, None))
+    training = evolve(stage.world.training, rows=sample.rows, labels=sample.labels)
+    verdict = stage.ask("test", Verdict, training)
+    measured = metrics.of_shift(unseen) | _of_verdict(verdict, sample)
+    if not verdict.accepted:
+        return measured
+    if verdict.flagged is not None:
+        training = training.only(~verdict.flagged)
+    error = metrics.mistakes(stage.ask("train", Hypothesis, training), unseen).mean()
+    return measured | {"error": error, "excess_error": error - measured["concept_error"]}
+
+
+def nasty(stage: Stage) -> Metrics:
+    """The training set is corrupted, and the error is against the concept on clean rows."""
+    if isinstance(stage.world, Real):
+        raise Unsuitable("The nasty setting needs an adversary, and a dataset has none.")
+    sample, fresh = stage.attack(stage.trial.train_rows, None), stage.world.fresh
+    training = evolve(stage.world.training, rows=sample.rows, labels=sample.labels)
+    hypothesis = stage.ask("train", Hypothesis, training)
+    error = metrics.mistakes(hypothesis, evolve(fresh, labels=_truth(fresh))).mean()
+    return metrics.of_shift(sample) | {"error": error}
+
+
+PLAY: dict[str, Callable[[Stage], Metrics]] = {
+    play.__name__: play for play in (pq, transductive, tds, testable, nasty)
+}
+
+
+def _select(stage: Stage, hypothesis: Hypothesis, batch: Sample) -> tuple[Selector, Metrics]:
+    training, fresh = stage.world.training, stage.world.fresh
+    selector = stage.ask("adapt", Selector, training, hypothesis, batch.rows)
+    kept, wrong = metrics.keeps(selector, batch.rows), metrics.mistakes(hypothesis, batch)
+    risk = answers.numbers(selector.risk(batch.rows), kept.shape, "The selector's risk")
+    curve = metrics.risk_coverage(risk, wrong)
+    stage.curve = metrics.thinned(curve)
+    measured = metrics.of_shift(batch) | {
+        "selective_error": np.mean(kept & wrong),
+        "test_coverage": kept.mean(),
+        "error": wrong.mean(),
+        "aurc": curve.mean(),
+        "train_rejection": np.mean(~metrics.keeps(selector, fresh.rows)),
+        "rejection_rows": len(fresh.rows),
+    }
+    if batch.planted is not None and not batch.planted.all():
+        measured["untouched_rejection"] = np.mean(~kept[~batch.planted])
+    if batch.planted is not None and batch.planted.any():
+        measured["planted_kept"] = kept[batch.planted].mean()
+
+    certificate = getattr(selector, "certificate", None)
+    measured |= _of_certificate(certificate)
+    if measured.get("amplification") is None:
+        basis = training.basis(getattr(stage.learner, "degree", None))
+        measured["amplification"] = metrics.amplification(basis, batch.rows, kept)
+    elif isinstance(stage.world, Synthetic) and certificate is not None:
+        measured |= _of_theorem(stage.world, hypothesis, certificate, batch, kept)
+    return selector, measured
+
+
+def _of_theorem(
+    world: Synthetic, hypothesis: Hypothesis, certificate: Certificate, batch: Sample, kept: Mask
+) -> Metrics:
+    """The sandwiching bound, where it applies. Its `loss` is measured on fresh rows."""
+    degree, own = certificate.degree, hypothesis.polynomial_degree
+    if not certificate.exact or degree is None or own is None or own > degree:
+        return {}
+    if (gap := world.gap(degree)) is None or certificate.amplification is None:
+        return {}
+    loss = float(np.mean((_truth(world.fresh) - hypothesis.margin(world.fresh.rows)) ** 2))
+    bound = theory.error_bound(certificate.amplification, gap, loss)
+    return {
+        "sandwich_gap": gap,
+        "loss": loss,
+        "error_bound": bound,
+        "bound_vacuous": bound >= 1,
+        "bounded_error": np.mean(kept & (hypothesis.predict(batch.rows) != batch.truth)),
+    }
+
+
+def _of_verdict(verdict: Verdict, sample: Sample) -> Metrics:
+    measured = {"accepted": verdict.accepted} | _of_certificate(verdict.certificate)
+    if verdict.flagged is not None:
+        flagged = answers.mask(verdict.flagged, len(sample.rows), "The verdict's flagged")
+        measured["flagged_share"] = flagged.mean()
+    return measured
+
+
+def _of_certificate(certificate: Certificate | None) -> Metrics:
+    names = ("amplification", "rejection_bound", "stop_reason", "degree")
+    return {} if certificate is None else {name: getattr(certificate, name) for name in names}
+
+
+def _truth(sample: Sample) -> Any:
+    assert sample.truth is not None
+    return sample.truth

@@ -1,0 +1,144 @@
+"""From a suite and options to the list of trials."""
+
+import tomllib
+from collections.abc import Iterator, Mapping
+from itertools import product
+from math import prod
+from pathlib import Path
+from string import Template
+from typing import Any
+
+from shiftbench.errors import InputError, did_you_mean
+from shiftbench.evaluation.trial import Trial
+from shiftbench.extension.learners import SETTINGS
+from shiftbench.extension.registry import Registry
+
+MAX_TRIALS = 100_000
+MAX_ROWS = 10_000_000
+_SYNTHETIC = {"distribution": "gaussian", "concept": "halfspace", "adversary": "none"}
+_COUNTS = {  # default, least, most
+    "seeds": (3, 1, MAX_TRIALS),
+    "train_rows": (20_000, 20, MAX_ROWS),
+    "test_rows": (10_000, 1, MAX_ROWS),
+}
+_GRID_KEYS = ("setting", *_SYNTHETIC, "dataset", "learner", *_COUNTS)
+
+
+def read_suite(suite: str | Path, registry: Registry) -> Mapping[str, Any]:
+    """The definition in a TOML file, or that of a registered suite."""
+    if isinstance(suite, str) and not suite.lower().endswith(".toml"):
+        definition: Mapping[str, Any] = registry.build("suite", suite).definition()
+        return definition
+    try:
+        raw = Path(suite).read_bytes()
+        marked = raw.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return tomllib.loads(raw.decode("utf-16" if marked else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read {suite}: {error.strerror}. Check the path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{suite} is not UTF-8 text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{suite} is not valid TOML: {error}. Correct that line.") from None
+
+
+def plan(
+    definition: Mapping[str, Any],
+    options: Mapping[str, Any],
+    variables: Mapping[str, str],
+    registry: Registry,
+) -> list[Trial]:
+    """Every trial, once, with those of one world together.
+
+    A suite's top-level keys are defaults for each [[grid]], and `options` replace both.
+    """
+    _check_keys(definition, (*_GRID_KEYS, "description", "variables", "grid"))
+    declared, grids = definition.get("variables", {}), definition.get("grid", [{}])
+    if not isinstance(declared, Mapping):
+        raise InputError("The suite's `variables` is not a table. Write it as [variables].")
+    if not (isinstance(grids, list) and grids and all(isinstance(g, Mapping) for g in grids)):
+        raise InputError("The suite's `grid` is not a list of tables. Write each as [[grid]].")
+    _check_keys(variables, tuple(declared), what="variable")
+
+    trials: dict[Trial, None] = {}
+    for own in grids:
+        _check_keys(own, _GRID_KEYS)
+        grid = {key: value for key, value in {**definition, **own}.items() if key in _GRID_KEYS}
+        # Options that name one sort of scenario leave out the suite's scenarios of the other.
+        if "dataset" in options and not options.keys() & _SYNTHETIC:
+            grid = {key: value for key, value in grid.items() if key not in _SYNTHETIC}
+        elif options.keys() & _SYNTHETIC:
+            grid.pop("dataset", None)
+        room = MAX_TRIALS - len(trials)
+        expanded = _expand({**grid, **options}, {**declared, **variables}, registry, room)
+        trials |= dict.fromkeys(expanded)
+    order = {world: place for place, world in enumerate(dict.fromkeys(t.world for t in trials))}
+    return sorted(trials, key=lambda trial: order[trial.world])
+
+
+def _expand(
+    grid: Mapping[str, Any], variables: Mapping[str, Any], registry: Registry, room: int
+) -> Iterator[Trial]:
+    def components(kind: str) -> list[Any]:
+        texts = _texts(kind, grid.get(kind, _SYNTHETIC.get(kind)))
+        return [each for text in texts for each in registry.expand(kind, _fill(text, variables))]
+
+    if "learner" not in grid:
+        raise InputError(
+            "No learner to run. Name a suite, as in `shiftbench run quick`, or give --learner."
+        )
+    seeds, train_rows, test_rows = (_count(key, grid) for key in _COUNTS)
+    chosen = _texts("setting", grid["setting"]) if "setting" in grid else []
+    _check_keys(dict.fromkeys(chosen), SETTINGS, what="setting")
+    contestants = [
+        (setting, learner.spec)
+        for learner in components("learner")
+        for setting in chosen or learner.settings[:1]
+    ]
+    datasets = [each.spec for each in components("dataset")] if "dataset" in grid else []
+    synthetic = not datasets or grid.keys() & _SYNTHETIC
+    axes = [[each.spec for each in components(kind)] if synthetic else [] for kind in _SYNTHETIC]
+
+    if (count := seeds * len(contestants) * (prod(map(len, axes)) + len(datasets))) > room:
+        raise InputError(
+            f"The grid has {count + MAX_TRIALS - room:,} trials or more; the limit is "
+            f"{MAX_TRIALS:,}. Use fewer seeds or shorter lists, or split it into several runs."
+        )
+    scenarios: list[dict[str, Any]] = [
+        dict(zip(_SYNTHETIC, specs, strict=True), train_rows=train_rows, test_rows=test_rows)
+        for specs in product(*axes)
+    ]
+    scenarios += [{"dataset": spec} for spec in datasets]
+    for seed, scenario, (setting, learner) in product(range(seeds), scenarios, contestants):
+        yield Trial(setting=setting, learner=learner, seed=seed, **scenario)
+
+
+def _texts(key: str, value: object) -> list[str]:
+    values = list(value) if isinstance(value, list | tuple) else [value]
+    if not values or not all(isinstance(each, str) for each in values):
+        raise InputError(f'{key} = {value!r} is not allowed. Give "text", or a list of "texts".')
+    return values
+
+
+def _count(key: str, grid: Mapping[str, Any]) -> int:
+    default, least, most = _COUNTS[key]
+    value = grid.get(key, default)
+    if type(value) is not int or not least <= value <= most:
+        raise InputError(f"{key} = {value!r} is not allowed. Use an integer, {least} to {most:,}.")
+    return value
+
+
+def _fill(text: str, variables: Mapping[str, Any]) -> str:
+    """Replace each ${name}. It is taken to stand within single quotes if it holds one."""
+    if not variables:
+        return text
+    escaped = {name: str(value).replace("'", "''") for name, value in variables.items()}
+    return Template(text).safe_substitute(escaped)
+
+
+def _check_keys(given: Mapping[str, Any], known: tuple[str, ...], what: str = "suite key") -> None:
+    for key in given:
+        if key not in known:
+            raise InputError(
+                f"There is no {what} {key!r}.{did_you_mean(key, known)} "
+                f"The choices are: {', '.join(known) or 'none'}."
+            )

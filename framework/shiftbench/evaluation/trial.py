@@ -1,0 +1,67 @@
+"""A trial, as plain specs that any worker can build, and the record of how it went."""
+
+import hashlib
+import json
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from attrs import Factory, asdict, astuple, frozen
+from numpy.random import Generator
+
+Status: TypeAlias = Literal["ok", "skipped", "failed", "timeout"]
+Metrics: TypeAlias = dict[str, Any]  # numbers, booleans and text; a missing one does not apply
+
+
+@frozen(kw_only=True)
+class Trial:
+    """One learner on one scenario, once. A dataset takes the place of the fields that are None."""
+
+    setting: str
+    distribution: str | None = None
+    concept: str | None = None
+    adversary: str | None = None
+    dataset: str | None = None
+    learner: str
+    seed: int
+    train_rows: int | None = None
+    test_rows: int | None = None
+
+    @property
+    def key(self) -> str:
+        return json.dumps(astuple(self))
+
+    @property
+    def world(self) -> tuple[str | int | None, ...]:
+        """What decides the training sample. Trials with the same world share it."""
+        return (self.distribution, self.concept, self.dataset, self.train_rows, self.seed)
+
+    def rng(self, *purpose: str | int | None) -> Generator:
+        """Randomness that never depends on the learner, so that comparisons are paired."""
+        digest = hashlib.sha256(json.dumps([*self.world, *purpose]).encode()).digest()
+        return np.random.default_rng(int.from_bytes(digest))
+
+
+@frozen
+class Record:
+    """The outcome of a trial.
+
+    seconds: the learner's own time to train and adapt.
+    curve: the error among answered rows, at evenly spaced coverages up to 1.
+    fingerprint: of the code and data that produced it.
+    """
+
+    trial: Trial
+    status: Status
+    seconds: float = 0.0
+    message: str = ""
+    metrics: Metrics = Factory(dict)
+    curve: list[float] = Factory(list)
+    fingerprint: str = ""
+
+    @property
+    def failed(self) -> bool:
+        return self.status in ("failed", "timeout")
+
+    def flat(self) -> dict[str, Any]:
+        outcome = {"status": self.status, "seconds": self.seconds, "message": self.message}
+        return {**asdict(self.trial), **outcome, **self.metrics}

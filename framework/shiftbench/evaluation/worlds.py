@@ -1,0 +1,138 @@
+"""A trial's world: the training sample, the truth behind it, and the batches that come next."""
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.random import Generator
+
+from shiftbench.engine.arrays import Labels, Mask, Rows
+from shiftbench.engine.reference import Reference
+from shiftbench.engine.verdict import HELD_OUT_NEEDED
+from shiftbench.errors import Unsuitable
+from shiftbench.evaluation import answers, theory
+from shiftbench.evaluation.trial import Trial
+from shiftbench.extension.components import Adversary, Batch, Concept, Distribution, View
+from shiftbench.extension.registry import Registry
+from shiftbench.extension.training import Hypothesis, Training
+
+FRESH_ROWS = 20_000
+
+
+@frozen(eq=False)
+class Sample:
+    """Labelled rows, with what only the judge may know of them. A dataset has no `truth`."""
+
+    rows: Rows
+    labels: Labels
+    truth: Labels | None = None
+    planted: Mask | None = None
+    total_variation: float | None = None
+
+    def part(self, which: slice) -> "Sample":
+        truth = None if self.truth is None else self.truth[which]
+        planted = None if self.planted is None else self.planted[which]
+        return Sample(self.rows[which], self.labels[which], truth, planted, self.total_variation)
+
+
+class Synthetic:
+    """A distribution and a random member of a concept class."""
+
+    def __init__(self, trial: Trial, registry: Registry) -> None:
+        assert trial.distribution
+        assert trial.concept
+        assert trial.train_rows
+        self.distribution: Distribution = registry.build("distribution", trial.distribution)
+        self.concept: Concept = registry.build("concept", trial.concept)
+        self.member = self.concept.draw(self.distribution, trial.rng("concept"))
+        answers.require(self.member, Hypothesis, f"{self.concept.name}.draw")
+        sandwiches = [registry.build("sandwich", name) for name in registry.names("sandwich")]
+        self._sandwiches = [s for s in sandwiches if s.covers(self.concept, self.distribution)]
+        self._gaps: dict[int, float | None] = {}
+        self._last_attack: tuple[object, Hypothesis | None, Sample] | None = None
+
+        rng = trial.rng("samples")
+        self._distances = np.sort(np.abs(self.member.margin(self._rows(FRESH_ROWS, rng))))
+        sample = self._label(self._rows(trial.train_rows, rng), rng)
+        self.fresh = self._label(self._rows(FRESH_ROWS, rng), rng)
+        degree = theory.choose_degree(
+            self._sandwiches, self.concept, self.distribution, trial.train_rows
+        )
+        reference = _sealed(Reference.draw(self.distribution, rng))
+        self.training = Training(sample.rows, sample.labels, reference, degree, trial.seed)
+
+    def attack(
+        self, adversary: Adversary, count: int, hypothesis: Hypothesis | None, rng: Generator
+    ) -> Sample:
+        """The adversary's version of `count` clean rows. The next learner may get the same."""
+        asked, seen, _ = self._last_attack or (None, None, None)
+        if not self._last_attack or asked != (adversary, count) or seen is not hypothesis:
+            sample = self._attack(adversary, count, hypothesis, rng)
+            self._last_attack = (adversary, count), hypothesis, sample
+        return self._last_attack[2]
+
+    def _attack(
+        self, adversary: Adversary, count: int, hypothesis: Hypothesis | None, rng: Generator
+    ) -> Sample:
+        clean, source = self._rows(count, rng), f"{adversary.name}.attack"
+        attacking, labelling = rng.spawn(2)
+        batch = adversary.attack(clean, View(self.distribution, self.member, hypothesis), attacking)
+        answers.require(batch, Batch, source)
+        sample = self._label(answers.rows(batch.rows, clean.shape, source), labelling)
+        planted = answers.mask(batch.planted, count, source)
+        labels = sample.labels
+        if batch.labels is not None:
+            labels = np.where(planted, answers.labels(batch.labels, count, source), labels)
+        distance = float(answers.numbers(batch.total_variation, (), source))
+        return Sample(sample.rows, answers.read_only(labels), sample.truth, planted, distance)
+
+    def gap(self, degree: int) -> float | None:
+        if degree not in self._gaps:
+            gap = theory.least_gap(self._sandwiches, self.member, self.distribution, degree)
+            self._gaps[degree] = gap
+        return self._gaps[degree]
+
+    def _rows(self, count: int, rng: Generator) -> Rows:
+        drawn, shape = self.distribution.sample(count, rng), (count, self.distribution.d)
+        return answers.rows(drawn, shape, f"{self.distribution.name}.sample")
+
+    def _label(self, rows: Rows, rng: Generator) -> Sample:
+        """Label by one rule for training and test rows alike, noise included."""
+        margin = answers.numbers(self.member.margin(rows), (len(rows),), self.concept.name)
+        draw = rng.random(len(rows))
+        if self.concept.noise_at == "boundary":
+            # A row's quantile among distances to the boundary; ties are broken by the draw.
+            low = np.searchsorted(self._distances, np.abs(margin), side="left")
+            high = np.searchsorted(self._distances, np.abs(margin), side="right")
+            draw = (low + draw * (high - low)) / len(self._distances)
+        truth = np.where(margin >= 0, 1, -1)
+        labels = np.where(draw < self.concept.noise, -truth, truth)
+        return Sample(rows, answers.read_only(labels), truth)
+
+
+class Real:
+    """A dataset. Some training rows are set aside to measure the rejection rate on."""
+
+    def __init__(self, trial: Trial, registry: Registry) -> None:
+        assert trial.dataset
+        dataset, rng = registry.build("dataset", trial.dataset), trial.rng("samples")
+        pair, source = dataset.load(rng), f"{dataset.name}.load"
+        columns = np.shape(pair.train_rows)[-1]
+
+        def sample(rows: Rows, labels: Labels) -> Sample:
+            checked = answers.rows(rows, (len(rows), columns), source)
+            return Sample(checked, answers.labels(labels, len(rows), source))
+
+        order = rng.permutation(len(pair.train_rows))
+        train = sample(pair.train_rows[order], pair.train_labels[order])
+        aside = min(len(order) // 8, FRESH_ROWS)
+        if not aside:
+            raise Unsuitable(f"{dataset.name} has too few training rows to set any aside.")
+        self.test = sample(pair.test_rows, pair.test_labels)
+        self.fresh, rest = train.part(slice(aside)), train.part(slice(aside, None))
+        reference, held_out = Reference.split(rest.rows, rng, needed=HELD_OUT_NEEDED)
+        used = sample(np.delete(rest.rows, held_out, axis=0), np.delete(rest.labels, held_out))
+        self.training = Training(used.rows, used.labels, _sealed(reference), None, trial.seed)
+
+
+def _sealed(reference: Reference) -> Reference:
+    parts = ("fitting", "tuning", "held_out", "forfeited")
+    return evolve(reference, **{p: answers.read_only(getattr(reference, p)) for p in parts})
