@@ -1,0 +1,142 @@
+"""`run`: from a suite to a folder of results, with its report."""
+
+import shlex
+import sys
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from attrs import frozen
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from shiftbench.evaluation.runner import Run
+from shiftbench.evaluation.suite import plan, read_suite
+from shiftbench.evaluation.trial import Record
+from shiftbench.extension.discovery import read_sources
+from shiftbench.extension.registry import Registry
+from shiftbench.leaderboard.report import as_html
+from shiftbench.leaderboard.results import Results
+from shiftbench.output import atomic
+
+REPORT_NAME = "index.html"
+Specs = str | Sequence[str] | None
+
+
+def run(
+    suite: str | Path | None = None,
+    *,
+    out: str | Path | None = None,
+    setting: Specs = None,
+    distribution: Specs = None,
+    concept: Specs = None,
+    adversary: Specs = None,
+    dataset: Specs = None,
+    learner: Specs = None,
+    seeds: int | None = None,
+    train_rows: int | None = None,
+    test_rows: int | None = None,
+    variables: Mapping[str, str] | None = None,
+    plugins: Sequence[str | Path] = (),
+    disable: Sequence[str] = (),
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    timeout: float | None = None,
+) -> list[dict[str, Any]]:
+    """Do what `shiftbench run` does; the arguments are its options.
+
+    Plays the trials that `out` lacks, and writes the store and `index.html` there. Returns one
+    flat row for each trial, as `shiftbench export` gives them. A failed trial is a row, not an
+    exception.
+    """
+    grid = {
+        "setting": setting,
+        "distribution": distribution,
+        "concept": concept,
+        "adversary": adversary,
+        "dataset": dataset,
+        "learner": learner,
+        "seeds": seeds,
+        "train_rows": train_rows,
+        "test_rows": test_rows,
+    }
+    request = Request(suite, grid, variables or {}, plugins, disable, out)
+    records, _ = request.carry_out(jobs=jobs, scheduler=scheduler, timeout=timeout)
+    return [record.flat() for record in records]
+
+
+@frozen
+class Request:
+    """What to run and where to keep it, from the command line or from Python."""
+
+    suite: str | Path | None
+    grid: Mapping[str, Any]
+    variables: Mapping[str, str]
+    plugins: Sequence[str | Path]
+    disabled: Sequence[str]
+    out: str | Path | None
+
+    @property
+    def folder(self) -> Path:
+        name = Path(str(self.suite or "custom").partition("(")[0]).stem
+        return Path("results", name) if self.out is None else Path(self.out)
+
+    def prepare(self) -> Run:
+        registry = Registry.discover(read_sources(self.plugins), self.disabled)
+        definition = {} if self.suite is None else read_suite(self.suite, registry)
+        return Run.of(plan(definition, self._options, self.variables, registry), registry)
+
+    def carry_out(
+        self, *, jobs: int | None, scheduler: str | None, timeout: float | None
+    ) -> tuple[list[Record], Results]:
+        """This run's records, and all that the folder holds."""
+        prepared = self.prepare()
+        with _progress_bar(len(prepared.fingerprints)) as progress:
+            records = prepared.play(
+                self.folder,
+                self._command,
+                jobs=jobs,
+                scheduler=scheduler,
+                timeout=timeout,
+                progress=progress,
+            )
+        results = Results.read([self.folder])
+        with atomic(self.folder / REPORT_NAME) as scratch:
+            scratch.write_text(as_html(results), encoding="utf-8")
+        return records, results
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return {key: value for key, value in self.grid.items() if value not in (None, (), [])}
+
+    @property
+    def _command(self) -> str:
+        """The command line that gives the same trials."""
+        words = ["shiftbench", "run", *([str(self.suite)] if self.suite else [])]
+        assignments = [f"{name}={value}" for name, value in self.variables.items()]
+        more = {"set": assignments, "plugin": self.plugins, "disable": self.disabled}
+        for key, given in (self._options | more).items():
+            for value in given if isinstance(given, list | tuple) else [given]:
+                words += [f"--{key.replace('_', '-')}", str(value)]
+        return shlex.join(words)
+
+
+@contextmanager
+def _progress_bar(planned: int) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and a line for each tenth of the way in a log."""
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(
+        *columns, console=console, transient=True, disable=not console.is_terminal
+    ) as bar:
+        task = bar.add_task("Trials", total=None)
+
+        def update(done: int, total: int) -> None:
+            bar.update(task, completed=done, total=total)
+            if done == 0:
+                print(f"{total} trials to run, {planned - total} already done.", file=sys.stderr)
+            elif not console.is_terminal and 10 * done // total > 10 * (done - 1) // total:
+                print(f"{done}/{total} trials", file=sys.stderr)
+
+        yield update
