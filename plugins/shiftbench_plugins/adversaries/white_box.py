@@ -1,0 +1,94 @@
+"""Adversaries that have seen the hypothesis, and plant the rows that it gets wrong."""
+
+import numpy as np
+from attrs import frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import (
+    Adversary,
+    Batch,
+    Reference,
+    Rows,
+    SpectralFilter,
+    Unsuitable,
+    View,
+    parameter,
+)
+from shiftbench_plugins.adversaries.planting import Planting, pool, resample, share_parameter, top
+
+_AFTER_TRAINING = ("pq", "transductive", "tds")
+_FEWEST = 20
+_TRIAL_ROWS = 10_000
+
+
+@frozen
+class Mistakes(Planting):
+    """Resample the rows that the hypothesis gets wrong."""
+
+    name = "mistakes"
+    settings = _AFTER_TRAINING
+
+    def replace(self, rows: Rows, view: View, rng: Generator) -> Rows:
+        return resample(_mistakes(view, 1.0, rng), len(rows), rng)
+
+
+@frozen
+class SurestMistakes(Planting):
+    """Resample the mistakes of which the hypothesis is surest."""
+
+    name = "surest-mistakes"
+    settings = _AFTER_TRAINING
+    surest: float = parameter(0.1, between=(0, 1), help="The share of all mistakes that is used.")
+
+    def replace(self, rows: Rows, view: View, rng: Generator) -> Rows:
+        return resample(_mistakes(view, self.surest, rng), len(rows), rng)
+
+
+@frozen
+class UnderThreshold(Adversary):
+    """Plant as many mistakes as the spectral filter lets through, and no more than `share`.
+
+    It takes the mistakes of least leverage, and bisects on their number against its own copy of
+    the filter.
+    """
+
+    name = "under-threshold"
+    settings = _AFTER_TRAINING
+    share: float = share_parameter(0.5)
+    degree: int | None = parameter(None, within=(1, 40), help="Of the filter that it tries.")
+
+    def attack(self, rows: Rows, view: View, rng: Generator) -> Batch:
+        reference, spectral = (
+            Reference.draw(view.distribution, rng),
+            SpectralFilter(degree=self.degree),
+        )
+        wrong = _mistakes(view, 1.0, rng)
+        quiet = top(wrong, -reference.basis(self.degree).leverage(wrong), 0.5)
+        replacements, turn = resample(quiet, len(rows), rng), rng.permutation(len(rows))
+
+        def batch(share: float) -> Batch:
+            planted = turn < int(share * len(rows))
+            return Batch(np.where(planted[:, None], replacements, rows), planted, share)
+
+        def passes(share: float) -> bool:
+            tried = batch(share)
+            seen, planted = tried.rows[:_TRIAL_ROWS], tried.planted[:_TRIAL_ROWS]
+            kept = spectral.fit(reference, seen).keeps(seen[planted])
+            return bool(kept.sum() >= 0.9 * len(kept))
+
+        low, high = (self.share, self.share) if passes(self.share) else (0.0, self.share)
+        while high - low > self.share / 50:
+            middle = (low + high) / 2
+            low, high = (middle, high) if passes(middle) else (low, middle)
+        return batch(low)
+
+
+def _mistakes(view: View, surest: float, rng: Generator) -> Rows:
+    """The surest share of the mistakes in a pool; where there are none, the narrowest escapes."""
+    if view.hypothesis is None:
+        raise Unsuitable("A white-box adversary needs a hypothesis to attack.")
+    rows = pool(view, rng)
+    wrongness = -view.concept.predict(rows) * view.hypothesis.margin(rows)
+    count = int((wrongness > 0).sum())
+    wanted = max(surest * count, min(count, _FEWEST)) or _FEWEST
+    return top(rows, wrongness, (wanted - 0.5) / len(rows))

@@ -1,0 +1,10 @@
+"""Real pairs of training and test tables."""
+
+from shiftbench.plugin import Dataset, hookimpl
+from shiftbench_plugins.datasets.digits import Digits
+from shiftbench_plugins.datasets.table import Table
+
+
+@hookimpl
+def shiftbench_datasets() -> list[type[Dataset]]:
+    return [Digits, Table]

@@ -1,0 +1,11 @@
+"""The paper's learners, and the guarded one that builds on them."""
+
+from shiftbench.plugin import Learner, hookimpl
+from shiftbench_plugins.learners.from_pq import TDSFromPQ
+from shiftbench_plugins.learners.halfspace import PQHalfspace, PQHomogeneous
+from shiftbench_plugins.learners.sandwich import NastyL1, PQSandwich, TDSSandwich, TestableL1
+
+
+@hookimpl
+def shiftbench_learners() -> list[type[Learner]]:
+    return [PQSandwich, TDSSandwich, TestableL1, NastyL1, PQHomogeneous, PQHalfspace, TDSFromPQ]
