@@ -1,0 +1,42 @@
+"""The methods that ours are measured against, given the same model, data and budget."""
+
+from shiftbench.plugin import Learner, hookimpl
+from shiftbench_plugins.baselines.disagreement import Detectron, Rejectron
+from shiftbench_plugins.baselines.robust import NoFilter, QuantumEntropy, Sever
+from shiftbench_plugins.baselines.scoring import (
+    Confidence,
+    DomainClassifier,
+    DomainConfidence,
+    Isolation,
+    KnnDistance,
+    Mahalanobis,
+    NoAbstain,
+)
+from shiftbench_plugins.baselines.two_sample import (
+    ClassifierTest,
+    KolmogorovSmirnov,
+    MaximumMeanDiscrepancy,
+    MomentTest,
+)
+
+
+@hookimpl
+def shiftbench_learners() -> list[type[Learner]]:
+    return [
+        NoAbstain,
+        Confidence,
+        Mahalanobis,
+        KnnDistance,
+        Isolation,
+        DomainClassifier,
+        DomainConfidence,
+        Rejectron,
+        Detectron,
+        MomentTest,
+        KolmogorovSmirnov,
+        MaximumMeanDiscrepancy,
+        ClassifierTest,
+        NoFilter,
+        Sever,
+        QuantumEntropy,
+    ]

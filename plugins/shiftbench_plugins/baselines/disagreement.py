@@ -1,0 +1,93 @@
+"""Baselines that train the model to agree on training rows and to disagree on the batch."""
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import Floats, Hypothesis, Rows, Score, Training, parameter
+from shiftbench_plugins import common
+from shiftbench_plugins.baselines.scoring import Scoring
+from shiftbench_plugins.baselines.two_sample import TwoSampleTest
+from shiftbench_plugins.signals import at_most
+
+_FEW = 0.01  # of the batch
+
+
+@frozen(eq=False)
+class Dissent(Score):
+    """How surely the boldest of the rivals contradicts the hypothesis."""
+
+    hypothesis: Hypothesis
+    rivals: tuple[Hypothesis, ...]
+
+    def risk(self, rows: Rows) -> Floats:
+        margins = np.array([rival.margin(rows) for rival in self.rivals])
+        return np.asarray((-self.hypothesis.predict(rows) * margins).max(axis=0))
+
+
+@frozen(kw_only=True)
+class Rejectron(Scoring):
+    """Baseline: abstain where a rival that fits the training rows can contradict the hypothesis.
+
+    After Goldwasser, Kalai, Kalai and Montasser (2020). Training rows outweigh the batch by
+    outnumbering it, and the threshold on the rivals' margin is calibrated rather than zero.
+    """
+
+    name = "rejectron"
+    weight: float = parameter(4.0, within=(1, 1e6), help="Training rows for each batch row.")
+    rounds: int = parameter(4, within=(1, 100), help="The most rivals that are trained.")
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        remaining = at_most(batch, max(int(len(training.rows) / self.weight), 1), rng)
+        few, rivals = _FEW * len(remaining), []
+        for _ in range(self.rounds):
+            rivals.append(_rival(self, training, hypothesis, training.rows, remaining, rng))
+            won = rivals[-1].predict(remaining) != hypothesis.predict(remaining)
+            remaining = remaining[~won]
+            if won.sum() <= few or not len(remaining):
+                break
+        return Dissent(hypothesis, tuple(rivals))
+
+
+@frozen(kw_only=True)
+class Detectron(TwoSampleTest):
+    """Baseline: reject if a rival contradicts the hypothesis more on the batch than on clean rows.
+
+    After Ginsberg, Liang and Krishnan. Each p-value costs one fit for every clean batch, so the
+    game is played on a sample of the batch.
+    """
+
+    name = "detectron"
+    rows: int = parameter(500, within=(1, 1_000_000), help="The size of that sample.")
+    clean_batches: int = parameter(19, within=(1, 10_000), help="Games played for calibration.")
+
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float:
+        clean = training.reference.held_out  # the only rows that the hypothesis never saw
+        size = max(min(self.rows, len(batch), len(clean) // 4), 1)
+        agreed = at_most(training.rows, 8 * size, rng)
+
+        def dissent(source: Rows) -> float:
+            rows = at_most(source, size, rng)
+            rival = _rival(self, training, hypothesis, agreed, rows, rng)
+            return float(np.tanh(Dissent(hypothesis, (rival,)).risk(rows) / 2).mean())
+
+        observed = dissent(batch)
+        as_high = sum(dissent(clean) >= observed for _ in range(self.clean_batches))
+        return (1 + as_high) / (1 + self.clean_batches)
+
+
+def _rival(
+    learner: common.Fitting,
+    training: Training,
+    hypothesis: Hypothesis,
+    agree: Rows,
+    disagree: Rows,
+    rng: Generator,
+) -> Hypothesis:
+    labels = np.append(hypothesis.predict(agree), -hypothesis.predict(disagree))
+    game = evolve(training, rows=np.vstack([agree, disagree]), labels=labels)
+    return learner.model.fit(game, learner.degree, rng)

@@ -1,0 +1,183 @@
+"""PQ baselines that rank rows by one score, and spend the whole rejection rate on the riskiest."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from attrs import frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import (
+    Certificate,
+    Floats,
+    Hypothesis,
+    Mask,
+    Model,
+    PQLearner,
+    Rows,
+    Score,
+    Selector,
+    Training,
+    calibrate,
+    parameter,
+)
+from shiftbench_plugins import common
+from shiftbench_plugins.signals import Doubt, LogDensityRatio
+
+
+@frozen(eq=False)
+class AnswerAll(Selector):
+    certificate: Certificate
+
+    def risk(self, rows: Rows) -> Floats:
+        return np.zeros(len(rows))
+
+    def keeps(self, rows: Rows) -> Mask:
+        return np.ones(len(rows), bool)
+
+
+@frozen(kw_only=True)
+class NoAbstain(common.Fitting, PQLearner):
+    """Baseline: answer every row."""
+
+    name = "no-abstain"
+    model: Model = common.model_parameter("least-squares")
+    degree: int | None = common.degree_parameter()
+    rejection_rate: float = common.rejection_rate_parameter()
+
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Selector:
+        return AnswerAll(Certificate(rejection_bound=0.0))
+
+
+@frozen(kw_only=True)
+class Scoring(common.Fitting, PQLearner):
+    """Calibrates a score on the same held-out rows as the spectral filter."""
+
+    rejection_rate: float = common.rejection_rate_parameter()
+
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Selector:
+        score = self.score(training, hypothesis, batch, rng)
+        return calibrate(score, training.reference, self.rejection_rate)
+
+    @abstractmethod
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score: ...
+
+
+@frozen(kw_only=True)
+class Confidence(Scoring):
+    """Baseline: abstain where the model's margin is smallest."""
+
+    name = "confidence"
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        return Doubt(hypothesis)
+
+
+@frozen(kw_only=True)
+class DomainClassifier(Scoring):
+    """Baseline: abstain where boosted trees best tell the batch from the training rows."""
+
+    name = "domain-classifier"
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        return LogDensityRatio.fit(training.rows, batch, rng)
+
+
+@frozen(eq=False)
+class Product(Score):
+    """The product of two scores that are logarithms."""
+
+    first: Score
+    second: Score
+
+    def risk(self, rows: Rows) -> Floats:
+        return self.first.risk(rows) + self.second.risk(rows)
+
+
+@frozen(kw_only=True)
+class DomainConfidence(Scoring):
+    """Baseline: abstain by the chance of a mistake times the domain classifier's density ratio."""
+
+    name = "domain-confidence"
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        return Product(Doubt(hypothesis), LogDensityRatio.fit(training.rows, batch, rng))
+
+
+@frozen(eq=False)
+class Novelty(Score):
+    """A scikit-learn detector's view of standardised rows."""
+
+    centre: Floats
+    scale: Floats
+    detector: Any
+
+    @classmethod
+    def fit(cls, detector: Any, rows: Rows) -> "Novelty":
+        spread = rows.std(axis=0)
+        centre, scale = rows.mean(axis=0), np.where(spread > 0, spread, 1.0)
+        return cls(centre, scale, detector.fit((rows - centre) / scale))
+
+    def risk(self, rows: Rows) -> Floats:
+        standard = np.clip((rows - self.centre) / self.scale, -1e30, 1e30)
+        if hasattr(self.detector, "kneighbors"):
+            return np.asarray(self.detector.kneighbors(standard)[0].mean(axis=1))
+        if hasattr(self.detector, "mahalanobis"):
+            return np.asarray(self.detector.mahalanobis(standard))
+        return np.asarray(-self.detector.score_samples(standard))
+
+
+@frozen(kw_only=True)
+class Mahalanobis(Scoring):
+    """Baseline: abstain far from the training mean, under a shrunk covariance."""
+
+    name = "mahalanobis"
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        from sklearn.covariance import LedoitWolf
+
+        return Novelty.fit(LedoitWolf(), training.rows)
+
+
+@frozen(kw_only=True)
+class KnnDistance(Scoring):
+    """Baseline: abstain far from the nearest training rows."""
+
+    name = "knn-distance"
+    neighbours: int = parameter(5, within=(1, 1000), help="How many distances are averaged.")
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        from sklearn.neighbors import NearestNeighbors
+
+        count = min(self.neighbours, len(training.rows))
+        return Novelty.fit(NearestNeighbors(n_neighbors=count, algorithm="brute"), training.rows)
+
+
+@frozen(kw_only=True)
+class Isolation(Scoring):
+    """Baseline: abstain on the rows that an isolation forest separates soonest."""
+
+    name = "isolation-forest"
+
+    def score(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Score:
+        from sklearn.ensemble import IsolationForest
+
+        return Novelty.fit(IsolationForest(random_state=int(rng.integers(2**31))), training.rows)

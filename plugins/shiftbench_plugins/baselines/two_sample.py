@@ -1,0 +1,117 @@
+"""TDS baselines: classical two-sample tests, which reject any shift that they can detect."""
+
+from abc import abstractmethod
+
+import numpy as np
+import scipy
+from attrs import frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import Hypothesis, Rows, TDSLearner, Training, Verdict, parameter
+from shiftbench_plugins import common
+from shiftbench_plugins.signals import LogDensityRatio, at_most
+
+_MOST_ROWS = 20_000
+_PERMUTATIONS = 199
+_FOURIER_FEATURES = 256
+
+
+@frozen(kw_only=True)
+class TwoSampleTest(common.Fitting, TDSLearner):
+    """Rejects at a significance level. Its tolerance only says what it is judged against."""
+
+    tolerance: float = common.tolerance_parameter()
+    level: float = parameter(0.05, between=(0, 1), help="Reject at this p-value or below.")
+
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Verdict:
+        return Verdict(self.p_value(training, hypothesis, batch, rng) > self.level)
+
+    @abstractmethod
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float: ...
+
+
+@frozen(kw_only=True)
+class MomentTest(TwoSampleTest):
+    """Baseline: reject if any moment up to the degree has moved, with Bonferroni's correction.
+
+    The test of Klivans, Stavropoulos and Vasilyan, with a threshold from the sampling error.
+    """
+
+    name = "tds-moments"
+
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float:
+        basis, clean = training.basis(self.degree), training.rows
+        usual, seen = (basis.combine(r, np.full(len(r), 1 / len(r))) for r in (clean, batch))
+        variance = np.maximum(np.diag(basis.gram(clean)) / len(clean) - usual**2, 1e-9)
+        moved = np.abs(seen - usual) / np.sqrt(variance * (1 / len(clean) + 1 / len(batch)))
+        return float(2 * basis.size * scipy.special.ndtr(-np.nan_to_num(moved, nan=np.inf).max()))
+
+
+@frozen(kw_only=True)
+class KolmogorovSmirnov(TwoSampleTest):
+    """Baseline: a Kolmogorov-Smirnov test on each column, with Bonferroni's correction."""
+
+    name = "tds-ks"
+
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float:
+        result = scipy.stats.ks_2samp(training.rows, batch, axis=0, method="asymp")
+        return float(batch.shape[1] * result.pvalue.min())
+
+
+@frozen(kw_only=True)
+class MaximumMeanDiscrepancy(TwoSampleTest):
+    """Baseline: a permutation test of the maximum mean discrepancy, by random Fourier features."""
+
+    name = "tds-mmd"
+
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float:
+        from sklearn.kernel_approximation import RBFSampler
+
+        clean, batch = at_most(training.rows, _MOST_ROWS, rng), at_most(batch, _MOST_ROWS, rng)
+        spread = clean.std(axis=0)
+        pooled = np.vstack([clean, batch]) / np.where(spread > 0, spread, 1)
+        # Two standardised rows are about sqrt(2 d) apart: the median heuristic.
+        sampler = RBFSampler(
+            gamma=1 / (2 * pooled.shape[1]),
+            n_components=_FOURIER_FEATURES,
+            random_state=int(rng.integers(2**31)),
+        )
+        contrast = np.repeat([1 / len(clean), -1 / len(batch)], [len(clean), len(batch)])
+        contrasts = [contrast, *(rng.permutation(contrast) for _ in range(_PERMUTATIONS))]
+        distances = np.linalg.norm(np.array(contrasts) @ sampler.fit_transform(pooled), axis=1)
+        return float(np.mean(distances >= distances[0]))
+
+
+@frozen(kw_only=True)
+class ClassifierTest(TwoSampleTest):
+    """Baseline: reject if boosted trees tell the batch from training rows better than chance.
+
+    A classifier's true-positive rate less its false-positive rate is at most the total variation,
+    so this test, unlike the others, is easily made tolerant.
+    """
+
+    name = "tds-classifier"
+    tolerant: bool = parameter(False, help="Reject only an advantage above the tolerance.")
+
+    def p_value(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> float:
+        if len(batch) < 2:
+            return 1.0
+        clean, batch = rng.permutation(training.rows), rng.permutation(batch)
+        ratio = LogDensityRatio.fit(clean[::2], batch[::2], rng)
+        false, true = (ratio.risk(rows[1::2]) > 0 for rows in (clean, batch))
+        advantage = true.mean() - false.mean() - self.tolerant * self.tolerance
+        pooled = np.append(false, true).var()
+        error = np.sqrt(max(pooled, 1e-9) * (1 / len(false) + 1 / len(true)))
+        return float(scipy.special.ndtr(-advantage / error))

@@ -1,0 +1,55 @@
+"""The two signals that simple selectors use: the model's doubt, and the batch's density ratio."""
+
+import numpy as np
+from attrs import frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import Floats, Hypothesis, Rows, Score, fit_classifier
+
+_MOST_ROWS = 50_000  # from either side; more adds time and little else
+
+
+@frozen(eq=False)
+class Doubt(Score):
+    """The logarithm of the chance of a mistake, reading the margin as log-odds."""
+
+    hypothesis: Hypothesis
+
+    def risk(self, rows: Rows) -> Floats:
+        return np.negative(np.logaddexp(0, np.abs(self.hypothesis.margin(rows))))
+
+
+@frozen(eq=False)
+class LogDensityRatio(Score):
+    """The log-odds that a row is from the batch, less those of a row taken at random."""
+
+    classifier: Hypothesis
+    prior: float
+
+    @classmethod
+    def fit(cls, reference: Rows, batch: Rows, rng: Generator) -> "LogDensityRatio":
+        from sklearn.ensemble import HistGradientBoostingClassifier
+
+        reference, batch = at_most(reference, _MOST_ROWS, rng), at_most(batch, _MOST_ROWS, rng)
+        sides = np.repeat([-1, 1], [len(reference), len(batch)])
+        # Large leaves and early stopping: a classifier that learns the batch by heart would
+        # reject its ordinary rows more often than the reference's.
+        booster = HistGradientBoostingClassifier(
+            learning_rate=0.2,
+            max_leaf_nodes=15,
+            min_samples_leaf=int(np.clip(len(sides) // 100, 5, 100)),
+            l2_regularization=1.0,
+            early_stopping=min(len(reference), len(batch)) >= 20,
+            n_iter_no_change=5,
+            tol=1e-4,
+        )
+        classifier = fit_classifier(booster, np.vstack([reference, batch]), sides, rng)
+        return cls(classifier, float(np.log(len(batch) / len(reference))))
+
+    def risk(self, rows: Rows) -> Floats:
+        return self.classifier.margin(rows) - self.prior
+
+
+def at_most(rows: Rows, count: int, rng: Generator) -> Rows:
+    """The rows, or a random `count` of them."""
+    return rows if len(rows) <= count else rows[rng.choice(len(rows), count, replace=False)]

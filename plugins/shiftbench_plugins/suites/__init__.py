@@ -1,0 +1,55 @@
+"""Named grids. Each is the TOML file of its name, just as a user would write one."""
+
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from typing import Any
+
+from attrs import frozen
+
+from shiftbench.plugin import Suite, hookimpl
+
+
+class _Packaged(Suite):
+    def definition(self) -> Mapping[str, Any]:
+        return tomllib.loads((files(__name__) / f"{self.name}.toml").read_text(encoding="utf-8"))
+
+
+@frozen
+class Quick(_Packaged):
+    """A first look at PQ learning, on a Gaussian and on digits. Under a minute."""
+
+    name = "quick"
+
+
+@frozen
+class Paper(_Packaged):
+    """Each row of the paper's tables, in each setting that it is claimed for."""
+
+    name = "paper"
+
+
+@frozen
+class PQ(_Packaged):
+    """Every general PQ learner and baseline against every shift."""
+
+    name = "pq"
+
+
+@frozen
+class TDS(_Packaged):
+    """Tolerant learners and classical two-sample tests, over shifts of growing size."""
+
+    name = "tds"
+
+
+@frozen
+class Nasty(_Packaged):
+    """Filters for a corrupted training set, over growing noise rates."""
+
+    name = "nasty"
+
+
+@hookimpl
+def shiftbench_suites() -> list[type[Suite]]:
+    return [Quick, Paper, PQ, TDS, Nasty]
