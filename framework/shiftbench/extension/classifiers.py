@@ -9,7 +9,7 @@ from numpy.random import Generator
 from shiftbench.engine.arrays import Floats, Labels, Rows, finite
 from shiftbench.extension.training import Hypothesis
 
-_SUREST = 1e-6  # a probability of 0 would be an infinite margin
+_SMOOTHING = 0.005  # a probability of 0 would be an infinite margin
 _FLOAT32 = 1e37  # trees refuse values that do not fit
 
 
@@ -30,12 +30,14 @@ class FittedClassifier(Hypothesis):
     classifier: Any
 
     def margin(self, rows: Rows) -> Floats:
+        if not len(rows):
+            return np.empty(0)
         rows = np.clip(rows, -_FLOAT32, _FLOAT32)
         if hasattr(self.classifier, "decision_function"):
             margin = self.classifier.decision_function(rows)
         elif hasattr(self.classifier, "predict_proba"):
-            positive = np.clip(self.classifier.predict_proba(rows)[:, 1], _SUREST, 1 - _SUREST)
-            margin = np.log(positive / (1 - positive))
+            negative, positive = self.classifier.predict_proba(rows).T + _SMOOTHING
+            margin = np.log(positive / negative)
         else:
             margin = self.classifier.predict(rows)
         return finite(np.asarray(margin, dtype=np.float64).ravel(), nan=0.0)

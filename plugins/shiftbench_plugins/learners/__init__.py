@@ -2,10 +2,20 @@
 
 from shiftbench.plugin import Learner, hookimpl
 from shiftbench_plugins.learners.from_pq import TDSFromPQ
+from shiftbench_plugins.learners.guarded import PQGuarded
 from shiftbench_plugins.learners.halfspace import PQHalfspace, PQHomogeneous
 from shiftbench_plugins.learners.sandwich import NastyL1, PQSandwich, TDSSandwich, TestableL1
 
 
 @hookimpl
 def shiftbench_learners() -> list[type[Learner]]:
-    return [PQSandwich, TDSSandwich, TestableL1, NastyL1, PQHomogeneous, PQHalfspace, TDSFromPQ]
+    return [
+        PQSandwich,
+        TDSSandwich,
+        TestableL1,
+        NastyL1,
+        PQHomogeneous,
+        PQHalfspace,
+        PQGuarded,
+        TDSFromPQ,
+    ]

@@ -2,6 +2,7 @@
 
 from shiftbench.plugin import Model, hookimpl
 from shiftbench_plugins.models.boosted import Boosted
+from shiftbench_plugins.models.ensemble import Ensemble
 from shiftbench_plugins.models.l1 import L1
 from shiftbench_plugins.models.least_squares import LeastSquares
 from shiftbench_plugins.models.logistic import Logistic
@@ -9,4 +10,4 @@ from shiftbench_plugins.models.logistic import Logistic
 
 @hookimpl
 def shiftbench_models() -> list[type[Model]]:
-    return [LeastSquares, Logistic, L1, Boosted]
+    return [LeastSquares, Logistic, L1, Boosted, Ensemble]

@@ -1,0 +1,98 @@
+"""The spectral cuts, and then the rest of the rejection rate spent where it saves most mistakes."""
+
+import numpy as np
+from attrs import frozen
+from numpy.random import Generator
+
+from shiftbench.plugin import (
+    Certificate,
+    Floats,
+    Hypothesis,
+    Mask,
+    PQLearner,
+    Rows,
+    Score,
+    Selector,
+    SpectralFilter,
+    Training,
+    parameter,
+)
+from shiftbench_plugins import common
+from shiftbench_plugins.signals import LogDensityRatio, at_most
+
+_MOST_ROWS = 50_000
+
+
+@frozen(eq=False)
+class MistakesPerRejection(Score):
+    """The logarithm of: the chance of a mistake, times the batch's density over the reference's.
+
+    Rejecting a region costs its reference mass, and saves its test mass times that chance, so this
+    is the order in which to spend. The chance is taken to fall as 1 / |margin| and not
+    exponentially, which keeps a crowd of confident mistakes within reach.
+    """
+
+    hypothesis: Hypothesis
+    ratio: LogDensityRatio
+    tolerated: float | None  # log density ratios up to this all count alike
+
+    def risk(self, rows: Rows) -> Floats:
+        margin = self.hypothesis.margin(rows)
+        ratio = self.ratio.risk(np.column_stack([rows, margin]))
+        if self.tolerated is not None:
+            ratio = np.maximum(ratio - self.tolerated, 0)
+        return ratio - np.log1p(np.logaddexp(0, np.abs(margin)) - np.log(2))
+
+
+@frozen(eq=False)
+class Guarded(Selector):
+    """The risk is 1 for a rejected row, plus up to a half that falls as the margin grows.
+
+    The density ratio decides what to reject, but says little about which of two rejected rows is
+    wrong, and under a large shift nearly all are rejected.
+    """
+
+    inner: Selector
+    hypothesis: Hypothesis
+    certificate: Certificate
+
+    def keeps(self, rows: Rows) -> Mask:
+        return self.inner.keeps(rows)
+
+    def risk(self, rows: Rows) -> Floats:
+        return np.add(~self.keeps(rows), 1 / (2 + np.abs(self.hypothesis.margin(rows))))
+
+
+@frozen(kw_only=True)
+class PQGuarded(common.Fitting, PQLearner):
+    """The spectral cuts, then the rest of the rejection rate spent by risk. The certificate holds.
+
+    A batch that has moved as a whole costs no budget to reject, and would get no answers. So each
+    factor of ten in max_amplification also exempts a quarter of the batch, the least shifted, from
+    the density ratio: only the cuts and the margin judge those rows.
+    """
+
+    name = "pq-guarded"
+    rejection_rate: float = common.rejection_rate_parameter()
+    max_amplification: float | None = common.amplification_parameter(None)
+    cut_share: float = parameter(0.25, within=(0, 1), help="Most of the rate that cuts may use.")
+
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Selector:
+        # Given the margin as a column, the trees can isolate a thin band along the boundary.
+        sides = [at_most(rows, _MOST_ROWS, rng) for rows in (training.rows, batch)]
+        clean, shifted = (np.column_stack([rows, hypothesis.margin(rows)]) for rows in sides)
+        ratio = LogDensityRatio.fit(clean, shifted, rng)
+        tolerated = None
+        if self.max_amplification is not None:
+            left_to_the_cuts = min(np.log10(self.max_amplification) / 4, 1)
+            tolerated = float(np.quantile(ratio.risk(shifted), left_to_the_cuts))
+        score = MistakesPerRejection(hypothesis, ratio, tolerated)
+        spectral = SpectralFilter(
+            degree=self.degree or training.degree,
+            rejection_rate=self.rejection_rate,
+            max_amplification=self.max_amplification,
+        )
+        selector = spectral.fit(training.reference, batch, then=score, share=self.cut_share)
+        return Guarded(selector, hypothesis, selector.certificate)
