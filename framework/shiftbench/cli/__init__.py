@@ -36,7 +36,8 @@ class _Commands(click.Group):
             return command
         if ctx.resilient_parsing or cmd_name.startswith("-"):
             return None
-        ctx.fail(f"There is no command {cmd_name!r}.{did_you_mean(cmd_name, _COMMANDS)}")
+        hint = did_you_mean(cmd_name, _COMMANDS)
+        raise click.UsageError(f"There is no command {cmd_name!r}.{hint}", ctx)
 
     def invoke(self, ctx: click.Context) -> Any:
         from shiftbench.errors import InputError

@@ -61,4 +61,4 @@ def evenly(rows: Rows, count: int) -> Rows:
     with np.errstate(all="ignore"):
         key = np.einsum("ij,j->i", rows, np.sin(np.arange(1.0, rows.shape[1] + 1)))
     picks = np.linspace(0, len(rows), min(count, len(rows)), endpoint=False).astype(int)
-    return rows.take(np.argsort(key)[picks], axis=0)
+    return np.asarray(rows[np.argsort(key)[picks]])

@@ -113,7 +113,7 @@ def _expand(
 
 
 def _texts(key: str, value: object) -> list[str]:
-    values = list(value) if isinstance(value, list | tuple) else [value]
+    values: list[Any] = list(value) if isinstance(value, list | tuple) else [value]
     if not values or not all(isinstance(each, str) for each in values):
         raise InputError(f'{key} = {value!r} is not allowed. Give "text", or a list of "texts".')
     return values

@@ -1,7 +1,7 @@
 """A trial's world: the training sample, the truth behind it, and the batches that come next."""
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from numpy.random import Generator
 
 from shiftbench.engine.arrays import Labels, Mask, Rows
@@ -134,5 +134,6 @@ class Real:
 
 
 def _sealed(reference: Reference) -> Reference:
-    parts = ("fitting", "tuning", "held_out", "forfeited")
-    return evolve(reference, **{p: answers.read_only(getattr(reference, p)) for p in parts})
+    for part in (reference.fitting, reference.tuning, reference.held_out, reference.forfeited):
+        part.flags.writeable = False
+    return reference

@@ -32,6 +32,10 @@ class Criterion:
     columns: tuple[Column, ...]
     meaning: str
 
+    @property
+    def ranked_by(self) -> str:
+        return f"{'worst' if self.by_worst else 'mean'} {self.title}"
+
 
 def _metric(key: str, title: str) -> Column:
     return Column(key, title, lambda metrics: metrics.get(key))

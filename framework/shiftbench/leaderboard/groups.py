@@ -51,7 +51,7 @@ class Terms:
 
 @frozen
 class Group:
-    """A record for every learner, in every (scenario, seed) that some learner finished or failed."""
+    """A record for every learner, in each (scenario, seed) that not all of them skipped."""
 
     terms: Terms
     records: dict[str, dict[tuple[Scenario, int], Record]]  # by learner

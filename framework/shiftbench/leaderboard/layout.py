@@ -22,8 +22,8 @@ class Layout:
     def of(cls, board: Board, *, wide: bool = True) -> "Layout":
         """`wide` adds where each learner did worst."""
         criterion = board.criterion
-        ranked, other = ("worst", "mean") if criterion.by_worst else ("mean", "worst")
-        numbers = [f"{ranked} {criterion.title}", other, *(c.title for c in criterion.columns)]
+        other = "mean" if criterion.by_worst else "worst"
+        numbers = [criterion.ranked_by, other, *(c.title for c in criterion.columns)]
         headers = ["rank", "learner", *numbers, "seconds", *["worst at"] * wide]
         numeric = [header not in ("learner", "worst at") for header in headers]
         rows = [_cells(board, standing)[: len(headers)] for standing in board.standings]
@@ -59,7 +59,7 @@ def flat(boards: list[Board]) -> list[dict[str, Any]]:
             "tied": standing.tied,
             "learner": standing.learner,
             "flags": "; ".join(standing.flags),
-            "ranked_by": f"{'worst' if board.criterion.by_worst else 'mean'} {board.criterion.title}",
+            "ranked_by": board.criterion.ranked_by,
             "score": standing.score,
             "score_margin": standing.margin,
             "worst": standing.worst,

@@ -50,4 +50,4 @@ class MomentMatching(Planting):
         nodes, weights = hermegauss(self.order // 2 + 1)
         normal = concept_normal(view, rng)
         along = rng.choice(nodes, len(rows), p=weights / weights.sum())
-        return rows + np.outer(along - rows @ normal, normal)
+        return np.asarray(rows + np.outer(along - rows @ normal, normal))

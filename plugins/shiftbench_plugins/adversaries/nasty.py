@@ -1,6 +1,6 @@
 """Corruptions of a labelled sample: the adversary chooses rows, and their labels too."""
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 from attrs import frozen
@@ -19,7 +19,7 @@ from shiftbench_plugins.adversaries.planting import (
 class Corruption(Adversary):
     """Changes a share of a training set, and gives what it plants the wrong label."""
 
-    settings = ("nasty", "testable")
+    settings: ClassVar[tuple[str, ...]] = ("nasty", "testable")
     share: float = share_parameter(0.05)
 
     def mislabelled(self, rows: Rows, planted: Mask, view: View) -> Batch:

@@ -53,7 +53,7 @@ class Sever(Trimming):
         mean = basis.combine(rows, slope) / len(rows)
         covariance = basis.gram(rows, slope**2) / len(rows) - np.outer(mean, mean)
         top = np.linalg.eigh(covariance)[1][:, -1]
-        return np.square(slope * basis.evaluate(rows, top) - mean @ top)
+        return np.asarray((slope * basis.evaluate(rows, top) - mean @ top) ** 2)
 
 
 @frozen(kw_only=True)

@@ -41,7 +41,7 @@ class MistakesPerRejection(Score):
         ratio = self.ratio.risk(np.column_stack([rows, margin]))
         if self.tolerated is not None:
             ratio = np.maximum(ratio - self.tolerated, 0)
-        return ratio - np.log1p(np.logaddexp(0, np.abs(margin)) - np.log(2))
+        return np.asarray(ratio - np.log1p(np.logaddexp(0, np.abs(margin)) - np.log(2)))
 
 
 @frozen(eq=False)
@@ -60,7 +60,7 @@ class Guarded(Selector):
         return self.inner.keeps(rows)
 
     def risk(self, rows: Rows) -> Floats:
-        return np.add(~self.keeps(rows), 1 / (2 + np.abs(self.hypothesis.margin(rows))))
+        return np.asarray(~self.keeps(rows) + 1 / (2 + np.abs(self.hypothesis.margin(rows))))
 
 
 @frozen(kw_only=True)
@@ -69,7 +69,8 @@ class PQGuarded(common.Fitting, PQLearner):
 
     A batch that has moved as a whole costs no budget to reject, and would get no answers. So each
     factor of ten in max_amplification also exempts a quarter of the batch, the least shifted, from
-    the density ratio: only the cuts and the margin judge those rows.
+    the density ratio: only the cuts and the margin judge those rows. Ratios up to its fourth root
+    are always exempt.
     """
 
     name = "pq-guarded"
@@ -86,8 +87,8 @@ class PQGuarded(common.Fitting, PQLearner):
         ratio = LogDensityRatio.fit(clean, shifted, rng)
         tolerated = None
         if self.max_amplification is not None:
-            left_to_the_cuts = min(np.log10(self.max_amplification) / 4, 1)
-            tolerated = float(np.quantile(ratio.risk(shifted), left_to_the_cuts))
+            exempt = np.quantile(ratio.risk(shifted), min(np.log10(self.max_amplification) / 4, 1))
+            tolerated = float(max(exempt, np.log(self.max_amplification) / 4))
         score = MistakesPerRejection(hypothesis, ratio, tolerated)
         spectral = SpectralFilter(
             degree=self.degree or training.degree,

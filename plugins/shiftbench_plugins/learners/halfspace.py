@@ -53,7 +53,7 @@ class Disagreement(Score):
 
     def risk(self, rows: Rows) -> Floats:
         reach = np.maximum(np.hypot.reduce(rows, axis=1, initial=0) + self.free_offset, 1e-300)
-        return np.divide(-np.abs(self.hypothesis.margin(rows)), reach)
+        return np.asarray(-np.abs(self.hypothesis.margin(rows)) / reach)
 
 
 @frozen(kw_only=True)
@@ -117,7 +117,7 @@ class PQHalfspace(PQLearner):
 def medoid(points: Floats) -> Floats:
     """The paper's amplification: the point with the least total distance to the others."""
     distances = [np.linalg.norm(points - point, axis=1).sum() for point in points]
-    return points.take(np.argmin(distances), axis=0)
+    return np.asarray(points[np.argmin(distances)])
 
 
 def _sharp(rows: Rows, labels: Labels) -> Floats:

@@ -38,7 +38,7 @@ def minimise(basis: Basis, rows: Rows, labels: Labels, penalty: float) -> Floats
         unsure = curvature > _NO_CURVATURE * min(penalty, 1)
         hessian = basis.gram(rows[unsure], curvature[unsure])
         hessian[np.diag_indices(basis.size)] += penalty + 1e-14 * hessian.trace()
-        step = np.linalg.solve(hessian, descent)
+        step = np.linalg.solve(hessian, descent).astype(np.float64)
         now, promised = objective(coefficients, agreement), float(step @ descent)
         if promised <= 1e-9 * max(now, 1):
             break
