@@ -59,7 +59,7 @@ class LeveragePoisoning(Corruption):
     """
 
     name = "leverage-poisoning"
-    factor: float = parameter(3.0, within=(1, 1000), help="How much the rows are scaled.")
+    factor: float = parameter(200.0, within=(1, 1e6), help="How much the rows are scaled.")
 
     def attack(self, rows: Rows, view: View, rng: Generator) -> Batch:
         planted = plant(len(rows), self.share, rng)

@@ -5,7 +5,8 @@ from attrs import frozen
 from numpy.random import Generator
 
 from shiftbench.plugin import Basis, Floats, Hypothesis, Labels, Model, Rows, Training
-from shiftbench_plugins.models.polynomial import Polynomial, range_of
+from shiftbench_plugins.models.design import Design
+from shiftbench_plugins.models.polynomial import Polynomial
 
 _MAX_STEPS = 200
 _GAP = 1e-8  # relative to the objective
@@ -41,10 +42,9 @@ def least_deviations(basis: Basis, rows: Rows, targets: Floats) -> Floats:
     The residual is split as y - Xc = over - under. The dual has a weight `up` in [0, 1] for each
     row, with X'(up - 1/2) = 0; `down` is 1 - up. At the optimum up * under = down * over = 0.
     """
-    values, vectors = range_of(basis.gram(rows))
-    whitening = vectors / np.sqrt(values)  # also confines c to the features' range
-    coefficients = whitening @ (basis.combine(rows, targets) @ whitening)
-    residual = targets - basis.evaluate(rows, coefficients)
+    design = Design.of(basis, rows)
+    coefficients = design.transposed_times(targets)  # least squares, as a start
+    residual = targets - design.times(coefficients)
     start = np.abs(residual).mean() + 1e-300
     point = np.array(
         [
@@ -60,34 +60,37 @@ def least_deviations(basis: Basis, rows: Rows, targets: Floats) -> Floats:
         weights, parts = point[:2], point[2:]  # (up, down) and (under, over)
         gap = float((weights * parts).sum())
         if gap <= _GAP * max(float(parts.sum()), floor, 1e-200):
-            return coefficients
-        newton = _Newton(basis, rows, whitening, point)
+            return design.whitening @ coefficients
+        newton = _Newton(design, point)
         _, move = newton.direction(-weights * parts)
         reached = point + _lengths(point, move) * move
         centre = (float((reached[:2] * reached[2:]).sum()) / gap) ** 3 * gap / weights.size
         step, move = newton.direction(centre - weights * parts - move[:2] * move[2:])
         lengths = 0.9995 * _lengths(point, move)
         point, coefficients = point + lengths * move, coefficients + lengths[-1, 0] * step
-    raise ArithmeticError(f"L1 regression did not converge in {_MAX_STEPS} steps.")
+    raise ArithmeticError(
+        f"L1 regression did not converge in {_MAX_STEPS} steps. The rows may span too many orders "
+        "of magnitude for this degree: filter them, or lower the degree."
+    )
 
 
 class _Newton:
     """The linearised optimality conditions at one point, reduced to the normal equations."""
 
-    def __init__(self, basis: Basis, rows: Rows, whitening: Floats, point: Floats) -> None:
-        self.basis, self.rows, self.whitening, self.point = basis, rows, whitening, point
+    def __init__(self, design: Design, point: Floats) -> None:
+        self.design, self.point = design, point
         up, down, under, over = point
         self.scaling = 1 / (over / down + under / up)
-        self.normal = whitening.T @ basis.gram(rows, self.scaling) @ whitening
+        self.normal = design.gram(self.scaling)
         self.normal[np.diag_indices(len(self.normal))] *= 1 + 1e-13
 
     def direction(self, wanted: Floats) -> tuple[Floats, Floats]:
         """The changes of c and of the point that change weights * parts by `wanted`."""
         up, down, under, over = self.point
         pull = wanted[0] / up - wanted[1] / down
-        right = self.basis.combine(self.rows, self.scaling * pull + up - 0.5) @ self.whitening
-        step = self.whitening @ np.linalg.solve(self.normal, right)
-        rise = self.scaling * (pull - self.basis.evaluate(self.rows, step))
+        right = self.design.transposed_times(self.scaling * pull + up - 0.5)
+        step = np.linalg.solve(self.normal, right).astype(np.float64)
+        rise = self.scaling * (pull - self.design.times(step))
         parts = [(wanted[0] - under * rise) / up, (wanted[1] + over * rise) / down]
         return step, np.array([rise, -rise, *parts])
 

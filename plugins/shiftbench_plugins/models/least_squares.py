@@ -1,4 +1,4 @@
-"""Least squares with the paper's box constraint, from one pass over the rows."""
+"""Least squares with the paper's box constraint."""
 
 import numpy as np
 import scipy
@@ -6,7 +6,8 @@ from attrs import frozen
 from numpy.random import Generator
 
 from shiftbench.plugin import Hypothesis, Model, Training, parameter
-from shiftbench_plugins.models.polynomial import Polynomial, range_of
+from shiftbench_plugins.models.design import Design
+from shiftbench_plugins.models.polynomial import Polynomial
 
 
 @frozen
@@ -21,13 +22,11 @@ class LeastSquares(Model):
     bound: float | None = parameter(3.0, between=(0, np.inf), help="Largest coefficient allowed.")
 
     def fit(self, training: Training, degree: int | None, rng: Generator) -> Hypothesis:
-        basis = training.basis(degree)
-        values, vectors = range_of(basis.gram(training.rows))
-        projected = basis.combine(training.rows, training.labels.astype(float)) @ vectors
-        coefficients = vectors @ (projected / values)
+        design = Design.of(training.basis(degree), training.rows)
+        target = design.transposed_times(training.labels.astype(float))
+        coefficients = design.whitening @ target
         if self.bound is not None and np.abs(coefficients).max() > self.bound:
-            # |Xc - y|^2 = |Rc - t|^2 + constant, where R'R = X'X and R't = X'y.
-            root, target = (vectors * np.sqrt(values)).T, projected / np.sqrt(values)
+            # |Xc - y|^2 = |Rc - Z'y|^2 + constant: a small problem, however many rows there are.
             box = (-self.bound, self.bound)
-            coefficients = scipy.optimize.lsq_linear(root, target, box, tol=1e-12).x
-        return Polynomial(basis, coefficients)
+            coefficients = scipy.optimize.lsq_linear(design.root, target, box, tol=1e-12).x
+        return Polynomial(design.basis, coefficients)

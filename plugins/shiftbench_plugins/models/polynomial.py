@@ -21,10 +21,3 @@ class Polynomial(Hypothesis):
     @property
     def polynomial_degree(self) -> int:
         return self.basis.degree
-
-
-def range_of(gram: Floats) -> tuple[Floats, Floats]:
-    """The eigenvalues that are not zero up to rounding, and their eigenvectors as columns."""
-    values, vectors = np.linalg.eigh(gram)
-    real = values > 1e-13 * values[-1]
-    return values[real], vectors[:, real]

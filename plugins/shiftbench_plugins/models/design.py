@@ -1,0 +1,62 @@
+"""A regression's design matrix, made orthonormal and never held whole."""
+
+import numpy as np
+from attrs import frozen
+
+from shiftbench.plugin import Basis, Floats, Rows
+
+_WILD = 1e7  # a leverage this many times the median's would swamp other rows in a Gram matrix
+
+
+@frozen(eq=False)
+class Design:
+    """Z = X W with Z'Z = I, where X holds the rows' features. Also X = Z R, for R = `root`.
+
+    Z has a column for each direction in which X varies, so X need not have full rank.
+    """
+
+    basis: Basis
+    rows: Rows
+    whitening: Floats
+    root: Floats
+    wild: bool
+
+    @classmethod
+    def of(cls, basis: Basis, rows: Rows) -> "Design":
+        norms = np.concatenate([np.einsum("ij,ij->i", f, f) for _, f in basis.feature_blocks(rows)])
+        wild = bool(norms.max() > _WILD * np.median(norms))
+        if wild:  # QR, block by block, does not square the condition number
+            triangle = np.empty((0, basis.size))
+            for _, features in basis.feature_blocks(rows):
+                triangle = np.linalg.qr(np.vstack([triangle, features]), mode="r")
+            _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
+            real = sizes > 1e-14 * sizes.max()
+        else:
+            squares, vectors = np.linalg.eigh(basis.gram(rows))
+            sizes, directions = np.sqrt(np.maximum(squares, 0)), vectors.T
+            real = sizes > 1e-7 * sizes.max()
+        sizes, directions = sizes[real, None], directions[real]
+        return cls(basis, rows, (directions / sizes).T, directions * sizes, wild)
+
+    def times(self, coefficients: Floats) -> Floats:
+        """Z c."""
+        return self.basis.evaluate(self.rows, self.whitening @ coefficients)
+
+    def transposed_times(self, values: Floats) -> Floats:
+        """Z' v."""
+        if not self.wild:
+            return self.basis.combine(self.rows, values) @ self.whitening
+        total = np.zeros(len(self.root))
+        for block, features in self.basis.feature_blocks(self.rows):
+            total += values[block] @ (features @ self.whitening)
+        return total
+
+    def gram(self, weights: Floats) -> Floats:
+        """Z' diag(weights) Z."""
+        if not self.wild:
+            return self.whitening.T @ self.basis.gram(self.rows, weights) @ self.whitening
+        total = np.zeros((len(self.root),) * 2)
+        for block, features in self.basis.feature_blocks(self.rows):
+            scaled = (features @ self.whitening) * np.sqrt(weights[block, None])
+            total += scaled.T @ scaled
+        return total

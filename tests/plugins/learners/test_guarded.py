@@ -1,0 +1,42 @@
+import numpy as np
+import pytest
+
+from shiftbench.plugin import Reference, Training
+
+
+@pytest.mark.parametrize("shift", ["boundary", "mistakes", "surest-mistakes"])
+def test_it_holds_where_simpler_selectors_do_not(shift, play):
+    def error(learner):
+        measured = play(learner, shift, "gaussian(d=8)", "intersection", train_rows=20_000)
+        return max(measured["selective_error"], measured["fresh_selective_error"])
+
+    guarded = error("pq-guarded(degree=3)")
+    assert guarded <= 0.02
+    assert error("pq-sandwich(model=logistic, degree=3)") > 2 * guarded
+
+
+def test_the_certificate_describes_the_rows_finally_kept(registry, rng):
+    gaussian = registry.build("distribution", "gaussian(d=4)")
+    rows, batch = gaussian.sample(3_000, rng), gaussian.sample(3_000, rng)
+    batch[:1_000] += 2
+    training = Training(rows, np.where(rows[:, 0] > 0, 1, -1), Reference.draw(gaussian, rng))
+    learner = registry.build("learner", "pq-guarded(degree=3)")
+    selector = learner.adapt(training, learner.train(training, rng), batch, rng)
+
+    kept, risk = selector.keeps(batch), selector.risk(batch)
+    features = gaussian.basis(3).features(batch[kept])
+    dense = np.linalg.eigvalsh(features.T @ features / len(batch))[-1]
+    assert selector.certificate.amplification == pytest.approx(dense, rel=1e-6)
+    assert 0.09 < 1 - selector.keeps(training.reference.held_out).mean() < 0.1  # all is spent
+    assert risk[kept].max() < risk[~kept].min()
+    assert len(set(risk[~kept])) == (~kept).sum()
+
+
+def test_a_looser_amplification_answers_more_of_a_batch_that_moved_as_a_whole(play):
+    coverages = [
+        play(f"pq-guarded(max_amplification={limit})", "mean-shift(share=1, distance=4)")[
+            "test_coverage"
+        ]
+        for limit in ("none", 100, 1e6)
+    ]
+    assert coverages[0] + 0.1 < coverages[1] < coverages[2] - 0.1
