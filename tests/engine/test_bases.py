@@ -9,6 +9,7 @@ from numpy.polynomial.hermite_e import hermegauss
 from sklearn.preprocessing import PolynomialFeatures
 
 from shiftbench import InputError
+from shiftbench.engine import monomials
 from shiftbench.engine.reference import Reference
 from shiftbench.engine.whitening import WhitenedBasis
 from shiftbench.plugin import ProductBasis
@@ -97,3 +98,25 @@ def test_a_wide_table_keeps_every_direction_in_view(rng):
 def test_too_many_features_are_refused_with_the_degree_that_fits():
     with pytest.raises(InputError, match=r"9,366,819 features.*10,000.*degree=2"):
         ProductBasis.hermite(40, 6)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("spec", ["gaussian(d=11) 3", "laplace(d=7) 4", "uniform-box(d=6) 5"])
+def test_the_gram_matrix_from_distinct_moments_is_the_plain_product(spec, weighted, registry, rng):
+    source, degree = registry.build("distribution", spec[:-2]), int(spec[-1])
+    basis, rows = source.basis(degree), source.sample(1_500, rng)
+    weights = rng.random(len(rows)) if weighted else None
+    assert monomials.worthwhile(source.d, degree, len(rows))
+    features = basis.features(rows)
+    plain = features.T * (weights if weighted else 1) @ features
+    np.testing.assert_allclose(basis.gram(rows, weights), plain, atol=1e-11 * plain.max())
+
+
+def test_leverage_is_exact_above_the_floor_and_below_it_elsewhere(rng):
+    basis = Reference.split(rng.standard_normal((5_000, 4)), rng)[0].basis(3)
+    rows = 1.5 * rng.standard_normal((2_000, 4))
+    exact, screened = np.square(basis.features(rows)).sum(axis=1), basis.leverage_above(rows, 200)
+    high = exact > 200
+    np.testing.assert_allclose(screened[high], exact[high])
+    assert (screened[~high] <= 200).all()
+    assert not np.allclose(screened[~high], exact[~high])  # the cheap bound did serve

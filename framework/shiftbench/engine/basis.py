@@ -49,6 +49,10 @@ class Basis(Storable, ABC):
             leverage[block] = np.einsum("ij,ij->i", features, features)
         return np.where(np.isnan(leverage), np.inf, leverage)
 
+    def leverage_above(self, rows: Rows, floor: float) -> Floats:
+        """The leverage where it exceeds `floor`, and any number up to `floor` elsewhere."""
+        return self.leverage(rows)
+
     def evaluate(self, rows: Rows, coefficients: Floats) -> Floats:
         """Polynomials' values: (size,) coefficients give (n,), and (p, size) give (p, n)."""
         values = np.empty((*coefficients.shape[:-1], len(rows)))
@@ -74,8 +78,8 @@ class Basis(Storable, ABC):
 
 
 def block_rows(size: int) -> int:
-    """Rows a block: enough for BLAS to run at full speed, few enough to stay near the cache."""
-    return int(np.clip(2**20 // size, 2048, 8192))
+    """Rows a block. Fewer would leave BLAS's threads passing one buffer between their caches."""
+    return int(np.clip(2**22 // size, 2048, 8192))
 
 
 def feature_count(columns: int, degree: int, *, multilinear: bool = False) -> int:

@@ -38,7 +38,7 @@ class Cuts(Storable):
         """How many steps each row passes before one rejects it."""
         survived = np.empty(len(rows), np.intp)
         for block in self._blocks(rows):
-            rejects = self._excess(rows[block]) > 1
+            rejects = self._excess(rows[block], self.leverage_limits[-1]) > 1
             survived[block] = np.where(rejects.any(axis=0), rejects.argmax(axis=0), self.steps)
         return survived
 
@@ -46,19 +46,19 @@ class Cuts(Storable):
         """How far each row is towards its nearest limit. Above 1, it is rejected."""
         excess = np.empty(len(rows))
         for block in self._blocks(rows):
-            excess[block] = self._excess(rows[block]).max(axis=0)
+            excess[block] = self._excess(rows[block], 0.0).max(axis=0)
         return excess
 
     def keeps(self, rows: Rows) -> Mask:
-        return self.excess(rows) <= 1
+        return np.equal(self.survived(rows), self.steps)
 
     def _blocks(self, rows: Rows) -> list[slice]:
         return list(blocks(len(rows), max(2**22 // self.steps, 2048)))
 
     @np.errstate(over="ignore", invalid="ignore")
-    def _excess(self, rows: Rows) -> Floats:
-        """Each step's statistic over its limit, of shape (steps, n)."""
-        ratios = self.basis.leverage(rows) / self.leverage_limits[:, None]
+    def _excess(self, rows: Rows, floor: float) -> Floats:
+        """Each step's statistic over its limit, of shape (steps, n). `floor` is the leverage's."""
+        ratios = self.basis.leverage_above(rows, floor) / self.leverage_limits[:, None]
         if len(self.thresholds):
             squares = self.basis.evaluate(rows, self.polynomials) ** 2
             ratios = np.vstack([ratios, squares / self.thresholds[:, None]])

@@ -1,11 +1,16 @@
 """Exact bases of product distributions: products of one-dimensional orthonormal polynomials."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, lru_cache
+from itertools import product
+from math import prod
+from typing import Any
 
 import numpy as np
+import scipy
 from attrs import frozen
 
+from shiftbench.engine import monomials
 from shiftbench.engine.arrays import Floats, Rows, blocks
 from shiftbench.engine.basis import Basis, block_rows, check_degree, feature_count
 
@@ -52,6 +57,12 @@ class ProductBasis(Basis):
         for block in blocks(len(rows), height):
             count = block.stop - block.start
             yield block, self._fill(rows[block], buffer[: size * count].reshape(size, count))
+
+    def gram(self, rows: Rows, weights: Floats | None = None) -> Floats:
+        if self.cube or not monomials.worthwhile(self.columns, self.degree, len(rows)):
+            return super().gram(rows, weights)
+        change = _in_monomials(self)
+        return np.asarray(change @ (change @ monomials.gram(rows, self.degree, weights)).T)
 
     def leverage(self, rows: Rows) -> Floats:
         if self.cube:
@@ -113,3 +124,26 @@ def _plan(columns: int, degree: int, top_power: int) -> list[tuple[slice, int, i
                     steps.append((parents, column, power, slice(end, end + count)))
                     end += count
     return steps
+
+
+@lru_cache(maxsize=4)
+def _in_monomials(basis: ProductBasis) -> Any:
+    """The sparse matrix whose rows are the features' coefficients on `monomials.monomials`."""
+    degree, b = basis.degree, (0.0, *basis.recurrence)
+    h = np.eye(degree + 2, degree + 1)  # h[a, m] is the coefficient of x^m; h[-1] is zero
+    for a in range(degree):
+        h[a + 1] = (np.roll(h[a], 1) - b[a] * h[a - 1]) / b[a + 1]
+    factors: list[list[tuple[int, int]]] = [[]]  # (column, power), for each feature
+    for parents, column, power, _ in _plan(basis.columns, degree, degree):
+        factors += [[*parent, (column, power)] for parent in factors[parents]]
+
+    place = {each: at for at, each in enumerate(monomials.monomials(basis.columns, degree))}
+    entries = []
+    for feature, own in enumerate(factors):
+        terms = [[(c, a, m) for m in range(a, -1, -2)] for c, a in own]  # h[a] is even or odd
+        for chosen in product(*terms):
+            indices = [0] * degree + [c + 1 for c, _, m in chosen for _ in range(m)]
+            weight = prod((h[a, m] for _, a, m in chosen), start=1.0)
+            entries.append((weight, feature, place[tuple(indices[-degree:])]))
+    weights, *at = zip(*entries, strict=True)
+    return scipy.sparse.csr_array((weights, at))

@@ -1,5 +1,7 @@
 """The kept rows' second-moment matrix, kept up to date, and its top eigenpairs."""
 
+from contextlib import suppress
+
 import numpy as np
 import scipy
 
@@ -7,6 +9,7 @@ from shiftbench.engine.arrays import Floats, Mask, Rows
 from shiftbench.engine.basis import Basis
 
 _DENSE_BELOW = 200
+_ITERATIONS = 6
 
 
 class KeptRows:
@@ -29,26 +32,39 @@ class KeptRows:
         return top_eigenvalue(self.matrix)
 
     def amplified(self, above: float, most: int) -> Floats:
-        """Up to `most` top eigenvectors with eigenvalues above a level, as rows, the top first."""
-        values, vectors = _top_eigenpairs(self.matrix, most)
+        """Up to `most` polynomials amplified above a level, as rows. The first is the most."""
+        value, vector = _top_eigenpair(self.matrix)
+        if value <= above:
+            return np.empty((0, len(vector)))
+        values, vectors = _leading_directions(self.matrix, vector, most)
         return vectors[values > above]
 
 
 def top_eigenvalue(matrix: Floats) -> float:
     """The largest eigenvalue of a positive semidefinite matrix."""
-    return max(float(_top_eigenpairs(matrix, 1)[0][0]), 0.0)
+    return max(_top_eigenpair(matrix)[0], 0.0)
 
 
-def _top_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+def _top_eigenpair(matrix: Floats) -> tuple[float, Floats]:
     """By Lanczos, or densely when the matrix is small or Lanczos fails (as on a zero matrix)."""
-    try:
-        if len(matrix) < _DENSE_BELOW:
-            values, vectors = np.linalg.eigh(matrix)
-        else:
+    if len(matrix) >= _DENSE_BELOW:
+        with suppress(scipy.sparse.linalg.ArpackError):
             rng = np.random.default_rng(0)  # only the start vector; it keeps results repeatable
-            values, vectors = scipy.sparse.linalg.eigsh(
-                matrix, count, which="LA", tol=1e-9, rng=rng
-            )
-    except scipy.sparse.linalg.ArpackError:
-        values, vectors = np.linalg.eigh(matrix)
-    return values[::-1][:count], vectors.T[::-1][:count]
+            values, vectors = scipy.sparse.linalg.eigsh(matrix, 1, which="LA", tol=1e-9, rng=rng)
+            return float(values[0]), vectors[:, 0]
+    values, vectors = np.linalg.eigh(matrix)
+    return float(values[-1]), vectors[:, -1]
+
+
+def _leading_directions(matrix: Floats, top: Floats, count: int) -> tuple[Floats, Floats]:
+    """`top` and nearly the next eigenvectors, by subspace iteration, with their amplifications.
+
+    Any amplified polynomial serves for a cut, so converging further would buy nothing.
+    """
+    space = np.eye(len(matrix))
+    if len(matrix) >= _DENSE_BELOW:
+        space = np.random.default_rng(0).standard_normal((len(matrix), count + 8))
+        for _ in range(_ITERATIONS):
+            space = np.linalg.qr(np.column_stack([top, matrix @ space[:, 1:]]))[0]
+    values, vectors = np.linalg.eigh(space.T @ matrix @ space)
+    return values[::-1][:count], (space @ vectors).T[::-1][:count]

@@ -32,6 +32,7 @@ class WhitenedBasis(Basis):
     coordinates: Coordinates
     whitening: Floats  # (raw features, size)
     flat: Floats  # (raw features, directions without variance)
+    stretch: float  # at least the square of W's largest singular value
 
     @classmethod
     def fit(
@@ -55,15 +56,23 @@ class WhitenedBasis(Basis):
     def features(self, rows: Rows) -> Floats:
         return self._raw.features(self.coordinates(rows)) @ self.whitening
 
-    @np.errstate(over="ignore", invalid="ignore")
     def leverage(self, rows: Rows) -> Floats:
+        return self.leverage_above(rows, 0.0)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def leverage_above(self, rows: Rows, floor: float) -> Floats:
         leverage = np.empty(len(rows))
         for chunk, coordinates in self._chunks(rows):
-            for block, raw in self._raw.feature_blocks(coordinates):
+            # |W' h|^2 <= stretch |h|^2, and |h|^2 costs next to nothing.
+            values = self.stretch * self._raw.leverage(coordinates)
+            unsure = np.flatnonzero((values > floor) | bool(self.flat.size))
+            for block, raw in self._raw.feature_blocks(coordinates[unsure]):
                 inside = _squared_norms(raw @ self.flat) <= _OFF_SPAN * _squared_norms(raw)
-                inside &= ~self.span.leaves(rows[chunk][block])
-                squared = _squared_norms(raw @ self.whitening)
-                leverage[chunk][block] = np.where(inside & ~np.isnan(squared), squared, np.inf)
+                values[unsure[block]] = np.where(
+                    inside, _squared_norms(raw @ self.whitening), np.inf
+                )
+            leaves = self.span.leaves(rows[chunk]) | np.isnan(values)
+            leverage[chunk] = np.where(leaves, np.inf, values)
         return leverage
 
     # The three below apply W to the small result, which spares a matrix product for every row.
@@ -99,13 +108,14 @@ def _squared_norms(matrix: Floats) -> Floats:
     return norms
 
 
-def _whiten(moments: Floats) -> tuple[Floats, Floats]:
-    """W with W' M W = I on the range of M, and the directions that M sends to zero."""
+def _whiten(moments: Floats) -> tuple[Floats, Floats, float]:
+    """W with W' M W = I on the range of M, the directions that M sends to zero, and the stretch."""
     scale = np.sqrt(np.maximum(np.diag(moments), 1))[:, None]
     variances, directions = np.linalg.eigh(moments / scale / scale.T)
     varies = variances > NO_VARIANCE * variances[-1]
     directions /= scale
-    return directions[:, varies] / np.sqrt(variances[varies]), directions[:, ~varies]
+    whitening = directions[:, varies] / np.sqrt(variances[varies])
+    return whitening, directions[:, ~varies], float(1 / variances[varies].min())
 
 
 def _mean(basis: Basis, rows: Rows) -> Floats:
@@ -122,7 +132,7 @@ def _median_of_blocks(basis: Basis, rows: Rows) -> Floats:
     if count < 3:
         return _mean(basis, rows)
     matrices = [_mean(basis, block) for block in np.array_split(rows, count)]
-    whitening, _ = _whiten(sum(matrices[1:], matrices[0]) / count)
+    whitening = _whiten(sum(matrices[1:], matrices[0]) / count)[0]
     ridge = NO_VARIANCE * np.eye(whitening.shape[1])
     whitened = [whitening.T @ matrix @ whitening + ridge for matrix in matrices]
     distance = np.zeros((count, count))
