@@ -54,7 +54,7 @@ def test_a_larger_tolerance_accepts_more(rng):
 
 def test_bad_input_is_refused(rng):
     rows = rng.standard_normal((100, 2))
-    with pytest.raises(sb.InputError, match="tolerance=0.7"):
+    with pytest.raises(sb.InputError, match=r"tolerance=0.7"):
         sb.check_shift(rows, rows, tolerance=0.7)
     with pytest.raises(sb.InputError, match="at least 58"):
         sb.check_shift(rows[:30], rows)

@@ -80,7 +80,7 @@ class SpectralSelector(Selector):
         rows = as_rows(rows, "given", columns=self.columns, empty=True)
         kept = self.cuts.keeps(rows)
         if self.score is not None and kept.any():
-            kept[kept.copy()] = finite(self.score.risk(rows[kept])) <= self.threshold
+            kept &= finite(self.score.risk(rows)) <= self.threshold
         return kept
 
     def risk(self, rows: Rows) -> Floats:

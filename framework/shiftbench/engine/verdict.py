@@ -2,7 +2,6 @@
 
 from numbers import Real
 
-import numpy as np
 from attrs import field, frozen
 
 from shiftbench.engine.arrays import Mask, Rows
@@ -37,13 +36,18 @@ class Verdict:
 
 
 def tolerant_test(
-    reference: Reference, batch: Rows, *, tolerance: float, degree: int | None = None
+    reference: Reference,
+    batch: Rows,
+    *,
+    tolerance: float,
+    degree: int | None = None,
+    flagged: Mask | None = None,
 ) -> Verdict:
     """Accept every batch within `tolerance` in total variation, or of density ratio at most 2.
 
     A selector that rejects at most r of the reference rejects at most tolerance + r of the first
     kind of batch and 2r of the second. The limit is the larger, and at least the paper's
-    2 * tolerance.
+    2 * tolerance. `flagged` marks rows that the caller has rejected already.
     """
     given: object = tolerance
     if not isinstance(given, Real) or not 0 <= tolerance < 0.5:
@@ -54,4 +58,5 @@ def tolerant_test(
         )
     selector = SpectralFilter(degree=degree, rejection_rate=_FILTER_RATE).fit(reference, batch)
     limit = 2 * max(tolerance, selector.certificate.rejection_bound)
-    return Verdict.from_flags(np.logical_not(selector.keeps(batch)), limit, selector.certificate)
+    removed = ~selector.keeps(batch) | (False if flagged is None else flagged)
+    return Verdict.from_flags(removed, limit, selector.certificate)

@@ -1,1 +1,1 @@
-"""The scikit-learn estimator, its explanations and its model files."""
+"""A PQ learner on a user's own table: training, answers and their reasons, and model files."""

@@ -1,9 +1,10 @@
 """Any scikit-learn classifier as a hypothesis."""
 
+import hashlib
 from typing import Any
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 from numpy.random import Generator
 
 from shiftbench.engine.arrays import Floats, Labels, Rows, finite
@@ -28,11 +29,19 @@ class FittedClassifier(Hypothesis):
     """The margin is the decision function, or else the log-odds, or else the label."""
 
     classifier: Any
+    _last: dict[bytes, Floats] = field(factory=dict, init=False, repr=False)
 
     def margin(self, rows: Rows) -> Floats:
-        if not len(rows):
-            return np.empty(0)
-        rows = np.clip(rows, -_FLOAT32, _FLOAT32)
+        # A prediction, its selector and its risk each ask about the same rows, and trees are slow.
+        rows = np.clip(rows, -_FLOAT32, _FLOAT32, order="C")
+        digest = hashlib.sha256(rows.data).digest() if len(rows) else b""
+        if (margin := self._last.get(digest)) is None:
+            margin = self._compute(rows) if len(rows) else np.empty(0)
+            self._last.clear()
+            self._last[digest] = margin
+        return margin.copy()
+
+    def _compute(self, rows: Rows) -> Floats:
         if hasattr(self.classifier, "decision_function"):
             margin = self.classifier.decision_function(rows)
         elif hasattr(self.classifier, "predict_proba"):

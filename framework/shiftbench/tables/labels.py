@@ -20,11 +20,6 @@ def split_label(table: Table, name: str | int) -> tuple[Table, Table]:
     A test table needs no splitting: the encoder passes over its label and `encode` finds it.
     """
     column = table.resolve(name)
-    if table.frame.width == 1:
-        raise InputError(
-            f"{table.source} has only the label column, {quoted(column)}. "
-            f"Add features, or check {option('separator')}."
-        )
     labelled = (_training_keys(table.frame[column]) != "").to_numpy()
     if not labelled.any():
         raise InputError(f"Column {quoted(column)} of {table.source} is empty. Give it labels.")
@@ -33,11 +28,20 @@ def split_label(table: Table, name: str | int) -> tuple[Table, Table]:
             f"Left out {counted(int((~labelled).sum()), 'row')} without a label, the first at "
             f"{table.where(int(labelled.argmin()))}."
         )
+    labels = evolve(table, frame=table.frame[column].to_frame(), layouts=((column,),), notices=())
+    return without_label(table, column), labels
+
+
+def without_label(table: Table, name: str) -> Table:
+    """The features alone. A batch may then come with or without that column."""
+    column = table.resolve(name)
+    if table.frame.width == 1:
+        raise InputError(
+            f"{table.source} has only the label column, {quoted(column)}. "
+            f"Add features, or check {option('separator')}."
+        )
     features = pl.DataFrame([cells for cells in table.frame if cells.name != column])
-    return (
-        evolve(table, frame=features, layouts=(table.columns, tuple(features.columns))),
-        evolve(table, frame=table.frame[column].to_frame(), layouts=((column,),), notices=()),
-    )
+    return evolve(table, frame=features, layouts=(table.columns, tuple(features.columns)))
 
 
 @frozen

@@ -28,7 +28,7 @@ class Design:
         if wild:  # QR, block by block, does not square the condition number
             triangle = np.empty((0, basis.size))
             for _, features in basis.feature_blocks(rows):
-                triangle = np.linalg.qr(np.vstack([triangle, features]), mode="r")
+                triangle = np.asarray(np.linalg.qr(np.vstack([triangle, features]), mode="r"))
             _, sizes, directions = np.linalg.svd(triangle, full_matrices=False)
             real = sizes > 1e-14 * sizes.max()
         else:

@@ -1,0 +1,109 @@
+"""What `predict` and `check` share: their column options, progress, and writing their results."""
+
+import shutil
+import sys
+import textwrap
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftbench.cli._plugins import Command
+
+if TYPE_CHECKING:
+    from shiftbench.estimator.summary import Summary
+
+INPUT = click.Path(dir_okay=False, path_type=Path)
+OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
+_LARGE_BYTES = 4 * 2**20
+
+
+def batch_options(command: Command) -> Command:
+    options = [
+        click.option("--ignore", multiple=True, metavar="COLUMN", help="Leave out. Repeatable."),
+        click.option(
+            "--categorical", multiple=True, metavar="COLUMN", help="Read as codes. Repeatable."
+        ),
+        click.option("--degree", type=int, metavar="K", help="Of the filter.  [default: chosen]"),
+        click.option(
+            "--seed", type=click.IntRange(min=0), metavar="N", help="Splits rows.  [default: 0]"
+        ),
+        click.option("--report", type=OUTPUT, metavar="FILE", help="Draw the summary as a page."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse, before any work, to write over an input or twice to one file."""
+    from shiftbench.output import check_destination
+
+    taken = [path for path in inputs if path]
+    for path in filter(None, outputs):
+        check_destination(path, taken)
+        taken.append(path)
+
+
+@contextmanager
+def progress(inputs: Iterable[Path | None]) -> Iterator[Callable[[str], None]]:
+    """Names each step: with a spinner on a terminal, and in a log if the files are large."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console = Console(stderr=True)
+    if console.is_terminal:
+        with console.status("") as status:
+            yield lambda step: status.update(Text(step))
+    elif sum(path.stat().st_size for path in inputs if path and path.is_file()) > _LARGE_BYTES:
+        yield lambda step: click.echo(f"{step}...", err=True)
+    else:
+        yield lambda step: None
+
+
+def write_csv(columns: dict[str, Any], path: Path | None) -> None:
+    """To `path`, or to standard output. Text that a spreadsheet would run is marked as text."""
+    import polars as pl
+
+    from shiftbench.output import atomic, printable, spreadsheet_safe
+
+    def column(values: Any) -> pl.Series:
+        if values.dtype.kind in "biuf":
+            return pl.Series(values)
+        cells = values.tolist()
+        safe = {cell: printable(spreadsheet_safe(str(cell))) or None for cell in set(cells)}
+        return pl.Series([safe[cell] for cell in cells], dtype=pl.String)
+
+    frame = pl.DataFrame({name: column(values) for name, values in columns.items()})
+    if path is None:
+        for start in range(0, max(len(frame), 1), 50_000):
+            part = frame.slice(start, 50_000).write_csv(include_header=not start)
+            click.echo(part.encode(), nl=False)
+    else:
+        with atomic(path) as scratch, scratch.open("wb") as file:
+            frame.write_csv(file)
+
+
+def write_report(summary: "Summary", title: str, notices: list[str], path: Path | None) -> None:
+    if path is not None:
+        from shiftbench.estimator.report import as_html
+        from shiftbench.output import atomic
+
+        with atomic(path) as scratch:
+            scratch.write_text(as_html(summary, title, notices), encoding="utf-8", errors="replace")
+
+
+def print_summary(summary: "Summary", notices: list[str]) -> None:
+    from shiftbench.output import printable
+
+    width = min(shutil.get_terminal_size().columns, 100) if sys.stderr.isatty() else 100
+    lines = [f"Note: {notice}" for notice in notices] + [summary.headline]
+    for heading, sentences in summary.sections.items():
+        lines += ["", heading]
+        for sentence in sentences:
+            lines += textwrap.wrap(
+                sentence, width, initial_indent="- ", subsequent_indent="  ", break_on_hyphens=False
+            )
+    click.echo(printable("\n".join(lines)), err=True)

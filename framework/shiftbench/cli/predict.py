@@ -1,0 +1,154 @@
+"""`shiftbench predict`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from shiftbench.cli import _batch
+from shiftbench.cli._plugins import complete, discover, plugin_options
+from shiftbench.cli._table_options import table_options
+
+if TYPE_CHECKING:
+    from shiftbench.estimator.predictor import Predictor
+    from shiftbench.extension.registry import Registry
+    from shiftbench.tables.reader import ReadOptions
+
+_TRAINING_OPTIONS = ("label", "positive", "learner", "model", "degree", "categorical", "ignore")
+
+
+@click.command("predict")
+@click.argument("files", nargs=-1, required=True, type=_batch.INPUT, metavar="[TRAIN] TEST")
+@click.option("--label", metavar="COLUMN", help="The column to predict.")
+@click.option("--positive", multiple=True, metavar="VALUES", help="Labels that count as positive.")
+@click.option(
+    "--rejection-rate",
+    type=float,
+    metavar="R",
+    help="Most to refuse of rows like the training rows.  [default: 0.1]",
+)
+@click.option(
+    "--max-amplification",
+    type=float,
+    metavar="M",
+    help="Higher answers more of a shifted batch; 1 is the strictest.  [default: 10]",
+)
+@click.option(
+    "--learner",
+    metavar="SPEC",
+    shell_complete=complete("learner"),
+    help="A PQ learner.  [default: pq-guarded]",
+)
+@click.option(
+    "--model", metavar="SPEC", shell_complete=complete("model"), help="[default: ensemble]"
+)
+@click.option("--out", type=_batch.OUTPUT, metavar="FILE", help="Write here, not to the output.")
+@click.option("--save", type=_batch.OUTPUT, metavar="FILE", help="Also write a model file.")
+@click.option("--load", type=_batch.INPUT, metavar="FILE", help="A model file, in place of TRAIN.")
+@_batch.batch_options
+@table_options
+@plugin_options
+def command(
+    files: tuple[Path, ...],
+    out: Path | None,
+    save: Path | None,
+    load: Path | None,
+    report: Path | None,
+    seed: int | None,
+    read_options: "ReadOptions",
+    plugins: tuple[Path, ...],
+    disabled: tuple[str, ...],
+    **options: Any,
+) -> None:
+    """Train on TRAIN, predict each row of TEST, and abstain where that should not be trusted.
+
+    Writes CSV with the columns row (counted from 0), prediction, abstain, risk and reason. The
+    files may be delimited text, Parquet, xlsx or .npy. Labels in TEST serve only to report the
+    error.
+    """
+    chosen = {name: value for name, value in options.items() if value not in (None, ())}
+    _check_usage(files, load, chosen)
+    _batch.check_outputs([out, save, report], [*files, load, *plugins])
+    chosen |= {} if seed is None else {"random_state": seed}
+
+    import numpy as np
+
+    from shiftbench.estimator import drift, model_file, summary
+    from shiftbench.estimator.reasons import explain
+    from shiftbench.tables.reader import read_table
+
+    registry = discover(plugins, disabled)
+    with _batch.progress(files) as doing:
+        doing("Loading the model" if load else "Training")
+        if load:
+            predictor, notices = model_file.read_model(load), list[str]()
+        else:
+            predictor, notices = _train(files[0], read_options, registry, **chosen)
+        doing("Reading the batch")
+        table = read_table(files[-1], read_options, like=predictor.encoder)
+        batch = predictor.encoder.transform(table)
+        labels = predictor.coding.encode(table) if predictor.coding else np.zeros(len(table), int)
+        notices += [*table.notices, *batch.notices]
+        del table
+
+        doing("Adapting to the batch")
+        predictor = predictor.adapted(batch.rows, registry, **(chosen if load else {}))
+        answers = predictor.answer(batch, lambda done: doing(f"Answered {done:,} rows"))
+        doing("Explaining")
+        assert predictor.selector
+        summed = summary.of_prediction(
+            predictor.selector.certificate,
+            answers,
+            labels,
+            summary.looser_coverage(predictor, batch, answers, registry),
+            drift.moved_most(predictor.encoder, predictor.training.rows, batch.rows),
+            explain(predictor, batch, answers),
+        )
+        if save:
+            model_file.write_model(predictor, save)
+        _batch.write_report(summed, f"Predictions for {files[-1].name}", notices, report)
+
+    columns = {
+        "row": np.arange(len(labels)),
+        "prediction": predictor.labels(answers.margin),
+        "abstain": ~answers.kept,
+        "risk": answers.risk.round(10),
+        "reason": summed.reasons,
+    }
+    _batch.write_csv(columns, out)
+    _batch.print_summary(summed, notices)
+
+
+def _check_usage(files: tuple[Path, ...], load: Path | None, chosen: dict[str, Any]) -> None:
+    if len(files) != (1 if load else 2):
+        raise click.UsageError("Give two files, TRAIN and TEST; or --load FILE and TEST alone.")
+    if not load and "label" not in chosen:
+        raise click.UsageError("Name the column to predict with --label COLUMN.")
+    if load and (fixed := [name for name in _TRAINING_OPTIONS if name in chosen]):
+        raise click.UsageError(f"--{fixed[0]} was settled when the model was saved. Leave it out.")
+
+
+def _train(
+    path: Path,
+    read_options: "ReadOptions",
+    registry: "Registry",
+    *,
+    label: str,
+    positive: tuple[str, ...] = (),
+    **chosen: Any,
+) -> "tuple[Predictor, list[str]]":
+    import numpy as np
+
+    from shiftbench.estimator.classifier import PQClassifier
+    from shiftbench.estimator.predictor import Predictor
+    from shiftbench.estimator.recipe import Recipe
+    from shiftbench.tables.labels import LabelCoding, split_label
+    from shiftbench.tables.reader import read_table
+
+    recipe = Recipe(**PQClassifier(**chosen).get_params(deep=False))
+    recipe.build_learner(registry)  # refuses a bad option before the file is read
+    features, labels = split_label(read_table(path, read_options), label)
+    coding = LabelCoding.fit(labels, positive)
+    classes = np.array(coding.spellings, dtype=object)
+    trained = Predictor.train(recipe, features, coding.encode(labels), classes, registry, coding)
+    return trained, [*features.notices, *coding.notices, *trained.encoder.notices]

@@ -1,0 +1,211 @@
+"""`PQClassifier`: a PQ learner as a scikit-learn estimator."""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.exceptions import NotFittedError
+from sklearn.utils import check_random_state
+from sklearn.utils.multiclass import type_of_target
+from sklearn.utils.validation import check_is_fitted, column_or_1d
+
+from shiftbench.engine.arrays import Floats, Labels, Mask
+from shiftbench.engine.selector import Certificate
+from shiftbench.errors import InputError
+from shiftbench.estimator.predictor import Answers, Predictor
+from shiftbench.estimator.reasons import explain
+from shiftbench.estimator.recipe import Recipe
+from shiftbench.extension.components import Distribution
+from shiftbench.extension.learners import PQLearner
+from shiftbench.extension.registry import Registry
+from shiftbench.tables.encoder import Encoded
+from shiftbench.tables.table import as_table
+from shiftbench.tables.wording import counted
+
+
+class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
+    """A binary classifier that, once adapted to a batch, says which rows it should not answer.
+
+    `X` is a 2-D array, or a pandas or polars frame whose columns match by name. Text, categories
+    and missing values need no cleaning.
+
+    learner: a registered PQ learner's spec. It takes the next four arguments, if it has such
+        parameters and the spec does not set them.
+    model: a registered model's spec, or any scikit-learn classifier, which is cloned.
+    degree: of the filter's polynomials, and of a polynomial model; None chooses one.
+    rejection_rate: the most that a row like the training rows' chance of rejection may be.
+    max_amplification: higher answers more of a shifted batch; None is the strictest.
+    reference: the training distribution, or its spec, if it is known.
+    categorical, ignore: columns to read as categories, and to leave out, by name or index.
+
+    After `fit`: `classes_`, `n_features_in_`, `feature_names_in_` if there were names, and
+    `notices_` on how the columns were read. After `adapt`: `certificate_`.
+    """
+
+    def __init__(
+        self,
+        learner: str | PQLearner = "pq-guarded",
+        model: Any = "ensemble",
+        *,
+        degree: int | None = None,
+        rejection_rate: float = 0.1,
+        max_amplification: float | None = 10.0,
+        reference: str | Distribution | None = None,
+        random_state: int | np.random.RandomState | None = 0,
+        categorical: Sequence[str | int] = (),
+        ignore: Sequence[str | int] = (),
+    ) -> None:
+        self.learner = learner
+        self.model = model
+        self.degree = degree
+        self.rejection_rate = rejection_rate
+        self.max_amplification = max_amplification
+        self.reference = reference
+        self.random_state = random_state
+        self.categorical = categorical
+        self.ignore = ignore
+
+    def fit(self, X: Any, y: ArrayLike) -> Self:
+        """Train on labelled rows. Without a `reference`, a fifth are held out to certify."""
+        table = as_table(X, "X")
+        classes, signs = _two_classes(y, len(table))
+        settled = {
+            "random_state": _seed(self.random_state),
+            "categorical": _columns(self.categorical),
+            "ignore": _columns(self.ignore),
+        }
+        recipe = Recipe(**self.get_params(deep=False) | settled)
+        self._predictor = Predictor.train(recipe, table, signs, classes, Registry.discover())
+        return self
+
+    def adapt(self, X: Any) -> Self:
+        """Choose which rows to answer, for this unlabelled batch. It replaces any earlier choice.
+
+        `rejection_rate` and `max_amplification` may have been changed since `fit`.
+        """
+        self._predictor = self._fitted.adapted(
+            self._encode(X).rows,
+            Registry.discover(),
+            rejection_rate=self.rejection_rate,
+            max_amplification=self.max_amplification,
+        )
+        return self
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """A label for every row, kept or not."""
+        return self._fitted.labels(self.decision_function(X))
+
+    def decision_function(self, X: Any) -> Floats:
+        """The margin: at least 0 for `classes_[1]`, and larger in size the surer."""
+        return self._fitted.hypothesis.margin(self._encode(X).rows)
+
+    def keeps(self, X: Any) -> Mask:
+        """Whether each row's prediction should be used."""
+        return self._answer(self._encode(X)).kept
+
+    def risk(self, X: Any) -> Floats:
+        """An order of the rows, higher for the less trustworthy. It is not a probability."""
+        return self._answer(self._encode(X)).risk
+
+    def reasons(self, X: Any) -> NDArray[np.object_]:
+        """For each row that is not kept, the columns that set it apart; empty text for the rest."""
+        batch = self._encode(X)
+        return explain(self._fitted, batch, self._answer(batch))
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        return self._fitted.classes
+
+    @property
+    def n_features_in_(self) -> int:
+        return len(self._fitted.encoder.layouts[-1])
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        if not self._fitted.named:
+            raise AttributeError("The training columns had no names.")
+        return np.array(self._fitted.encoder.layouts[-1], dtype=object)
+
+    @property
+    def notices_(self) -> tuple[str, ...]:
+        return self._fitted.encoder.notices
+
+    @property
+    def certificate_(self) -> Certificate:
+        if (selector := self._fitted.selector) is None:
+            raise NotFittedError("No batch has been seen yet. Call adapt(X) first.")
+        return selector.certificate
+
+    @property
+    def _fitted(self) -> Predictor:
+        check_is_fitted(self)
+        return self._predictor
+
+    def _encode(self, X: Any) -> Encoded:
+        predictor, table = self._fitted, as_table(X, "X")
+        widths = {len(layout) for layout in predictor.encoder.layouts}
+        if table.positional and len(table.columns) not in widths:
+            raise InputError(
+                f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
+                f"{self.n_features_in_} features as input. Give the columns that it was fitted to."
+            )
+        if table.positional and predictor.named:
+            warnings.warn("X has no column names, so they match by position.", stacklevel=3)
+        return predictor.encoder.transform(table)
+
+    def _answer(self, batch: Encoded) -> Answers:
+        if self._fitted.selector is None:
+            raise NotFittedError("No batch has been seen yet. Call adapt(X) first.")
+        return self._fitted.answer(batch)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_predictor")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.classifier_tags.multi_class = False
+        tags.input_tags.allow_nan = tags.input_tags.string = True
+        return tags
+
+
+def _two_classes(y: ArrayLike, count: int) -> tuple[NDArray[Any], Labels]:
+    """The two labels in order, and -1 or +1 for each row."""
+    if y is None:
+        raise InputError("PQClassifier requires y to be passed, but the target y is None.")
+    try:
+        values = column_or_1d(y, warn=True)
+        classes, codes = np.unique(values, return_inverse=True)
+        missing = any(label is None or label != label for label in classes)
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"y is not one column of labels of one type ({error}). Drop the rows without a label."
+        ) from None
+    if missing or (values.dtype.kind == "f" and np.isinf(classes).any()):
+        raise InputError("y has missing or infinite labels. Drop those rows.")
+    if len(values) != count:
+        raise InputError(f"X has {count:,} rows and y has {len(values):,}. Give one label a row.")
+    if len(classes) != 2:
+        continuous = values.dtype.kind == "f" and type_of_target(values) == "continuous"
+        found = f"{len(classes):,} continuous values" if continuous else f"{len(classes)} class"
+        raise InputError(
+            f"Only binary classification is supported. y has {found}"
+            f"{'es' * (len(classes) > 1 and not continuous)} in {counted(count, 'sample')}. "
+            "Give two, as in `y >= 6` or `np.isin(y, positive)`."
+        )
+    return classes, 2 * codes - 1
+
+
+def _seed(random_state: object) -> int:
+    if isinstance(random_state, Integral) and int(random_state) >= 0:
+        return int(random_state)
+    if random_state is None or isinstance(random_state, np.random.RandomState):
+        return int(check_random_state(random_state).randint(2**31))
+    raise InputError(f"random_state={random_state!r} is not allowed. Use an integer of 0 or more.")
+
+
+def _columns(given: Any) -> tuple[str | int, ...]:
+    return (given,) if isinstance(given, str | int) else () if given is None else tuple(given)

@@ -1,0 +1,40 @@
+"""A summary as one offline page."""
+
+from collections import Counter
+
+import numpy as np
+
+from shiftbench.estimator.drift import Moved
+from shiftbench.estimator.summary import Summary
+from shiftbench.pages import charts, render
+
+_CHARTS, _REASONS = 6, 12
+
+
+def as_html(summary: Summary, title: str, notices: list[str]) -> str:
+    reasons = Counter(summary.reasons.tolist())
+    clear = reasons.pop("", 0)
+    return render(
+        "batch.html",
+        title=title,
+        summary=summary,
+        notices=notices,
+        clear=clear / len(summary.reasons),
+        reasons=reasons.most_common(_REASONS),
+        other_reasons=sum(count for _, count in reasons.most_common()[_REASONS:]),
+        histograms=[(each, _histogram(each)) for each in summary.moved[:_CHARTS]],
+    )
+
+
+def _histogram(moved: Moved) -> str:
+    column = moved.column
+    sides = {"training": column.training, "batch": column.batch}
+    ends = [np.quantile(values, [0.005, 0.995], method="nearest") for values in sides.values()]
+    low, high = np.clip([np.min(ends), np.max(ends)], -1e150, 1e150)
+    edges = np.linspace(low, max(high, low + 1e-9 * max(abs(low), 1)), 31 if column.numeric else 3)
+    shares = {
+        side: np.histogram(np.clip(values, low, high), edges)[0] / len(values)
+        for side, values in sides.items()
+    }
+    indicator = "its indicator that moved most: off, on"
+    return charts.histograms(edges, shares, "" if column.numeric else indicator)
