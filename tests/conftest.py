@@ -1,4 +1,5 @@
 import os
+import shlex
 
 # Tests run in parallel processes, so each keeps to one thread. Set before numpy is imported.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
@@ -22,3 +23,20 @@ def registry():
     from shiftbench.extension.registry import Registry
 
     return Registry.discover()
+
+
+@pytest.fixture
+def cli(tmp_path, monkeypatch):
+    """Run a command line in this process, in an empty folder, and check its exit status."""
+    from click.testing import CliRunner
+
+    from shiftbench.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def run(line, status=0):
+        result = CliRunner().invoke(main, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    return run

@@ -113,7 +113,7 @@ class Habits:
         # A combination has at least two members, even if only one of them stands out.
         named = np.take_along_axis(strength > 1, top, axis=1)
         named[:, :2] |= (phrase == 1)[:, None]
-        codes = np.column_stack([phrase, np.where(named, 3 * top + sides, -1)])
+        codes = np.column_stack([phrase, np.sort(np.where(named, 3 * top + sides, -1))])
         distinct, which = np.unique(codes, axis=0, return_inverse=True)
         return np.array([self._sentence(*row) for row in distinct.tolist()], dtype=object)[which]
 

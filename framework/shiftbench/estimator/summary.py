@@ -134,8 +134,8 @@ def _certified(certificate: Certificate, dropped: str, kept: str) -> Iterator[st
         moments = "" if certificate.exact else ", as estimated from the training rows"
         yield (
             f"No pattern (a squared polynomial of degree {certificate.degree}) weighs more than "
-            f"{certificate.amplification:.3g} times as much in the batch, counting its {kept} rows, "
-            f"as it does in training{moments}. {_STOPS.get(certificate.stop_reason, '')}"
+            f"{certificate.amplification:.3g} times as much in the batch, counting its {kept} "
+            f"rows, as in training{moments}. {_STOPS.get(certificate.stop_reason, '')}"
         ).strip()
 
 

@@ -146,8 +146,13 @@ def as_table(data: Any, source: str = "the table") -> Table:
         array = _as_array(data, source)
         check_shape(source, *array.shape)
         header, columns = list(range(array.shape[1])), [_from_numpy(c, source) for c in array.T]
-    if not columns or not len(columns[0]):
-        raise InputError(f"{source} has no {'rows' if columns else 'columns'}. Give at least one.")
+    if not columns:  # in scikit-learn's words, which its checks look for
+        raise InputError(
+            f"{source} has no columns: 0 feature(s) (shape=({len(data)}, 0)) while a minimum of 1 "
+            "is required. Give at least one."
+        )
+    if not len(columns[0]):
+        raise InputError(f"{source} has no rows. Give at least one.")
     positional = header == list(range(len(header)))
     return from_columns(columns, None if positional else list(map(str, header)), source)
 

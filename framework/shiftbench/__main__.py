@@ -1,0 +1,6 @@
+"""`python -m shiftbench`."""
+
+from shiftbench.cli import main
+
+if __name__ == "__main__":
+    main(prog_name="shiftbench")
