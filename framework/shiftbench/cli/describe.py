@@ -14,19 +14,12 @@ def command(name: str, plugins: tuple[Path, ...], disabled: tuple[str, ...]) -> 
     """Explain a component and its parameters."""
     import inspect
 
-    from shiftbench.errors import InputError, did_you_mean
     from shiftbench.extension.parameters import parameters
     from shiftbench.output import printable
 
-    registry = discover(plugins, disabled)
     name = name.partition("(")[0].strip()
-    entries = [entry for (_, known), entry in registry.entries.items() if known == name]
-    if not entries:
-        hint = did_you_mean(name, {known for _, known in registry.entries})
-        raise InputError(f"Nothing is named {name!r}.{hint} `shiftbench list` shows every name.")
-
     formatter = click.HelpFormatter(max_width=100)
-    for entry in entries:
+    for entry in discover(plugins, disabled).named(name):
         with formatter.section(f"{name} ({entry.cls.kind}, from {entry.provider})"):
             formatter.write_text(inspect.getdoc(entry.cls) or "")
             if settings := getattr(entry.cls, "settings", ()):

@@ -35,7 +35,7 @@ def play_on_cluster(
             ): trial
             for place, (trial, fingerprint) in enumerate(trials.items())
         }
-        for future in distributed.as_completed(futures):
+        for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 record = future.result()
             except Exception as error:

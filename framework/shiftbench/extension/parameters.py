@@ -13,7 +13,7 @@ from shiftbench.errors import InputError
 from shiftbench.extension.specs import quote
 from shiftbench.storable import Storable
 
-NAME = re.compile(r"[a-z][a-z0-9]*(-[a-z0-9]+)*")
+NAME = re.compile(r"[a-z][a-z0-9]*([-_][a-z0-9]+)*")
 
 
 class Component(Storable):

@@ -84,11 +84,24 @@ class Registry:
             return self.entries[kind, name]
         others = [each for each, known in self.entries if known == name]
         hint = f" It is a name of the kind {others[0]}." if others else ""
-        broken = "".join(f"\n{problem}" for problem in self.problems)
         raise InputError(
             f"There is no {kind} named {name!r}.{hint or did_you_mean(name, self.names(kind))} "
-            f"`shiftbench list {kind}` shows them all.{broken}"
+            f"`shiftbench list {kind}` shows them all.{self._broken}"
         )
+
+    def named(self, name: str) -> list[Entry]:
+        """The components of any kind that have this name. There must be one."""
+        if found := [entry for (_, known), entry in self.entries.items() if known == name]:
+            return found
+        hint = did_you_mean(name, sorted({known for _, known in self.entries}))
+        raise InputError(
+            f"Nothing is named {name!r}.{hint} `shiftbench list` shows every name; a new plugin "
+            f"must be installed first.{self._broken}"
+        )
+
+    @property
+    def _broken(self) -> str:
+        return "".join(f"\n{problem}" for problem in self.problems)
 
     def expand(self, kind: str, text: str) -> list[Any]:
         """The components that a spec stands for: several, if it has lists."""

@@ -1,0 +1,147 @@
+"""Checks of models and learners, on a halfspace under a small Gaussian."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from shiftbench.conformance import probes
+from shiftbench.conformance.probes import expect, seeded
+from shiftbench.engine.arrays import Rows
+from shiftbench.engine.reference import Reference
+from shiftbench.engine.selector import Certificate, Selector
+from shiftbench.engine.verdict import Verdict
+from shiftbench.evaluation import answers
+from shiftbench.extension.learners import Learner, PQLearner, TDSLearner, TestableLearner
+from shiftbench.extension.registry import Registry
+from shiftbench.extension.training import Hypothesis, Model, Training
+
+_GAUSSIAN, _TRUTH = probes.ProbeGaussian(4), probes.ProbePlane()
+_ROWS, _HELD_OUT = 1_000, 5_000
+
+
+def hypothesis_labels_each_row_alone(component: Model | Learner, registry: Registry) -> None:
+    hypothesis, rows = _train(component, _training()), _batch(shifted=True)
+    answers.numbers(hypothesis.margin(rows), (len(rows),), "The hypothesis's margin")
+    answers.labels(hypothesis.predict(rows), len(rows), "The hypothesis's predict")
+    probes.expect_rowwise("The hypothesis's margin", hypothesis.margin, rows)
+
+
+def hypothesis_beats_a_coin(component: Model | Learner, registry: Registry) -> None:
+    rows = _batch(shifted=False)
+    error = np.mean(_train(component, _training()).predict(rows) != _TRUTH.predict(rows))
+    expect(
+        error < 0.4,
+        f"The hypothesis gets {error:.0%} of a clean halfspace wrong. Labels are +1 and -1, and "
+        "the margin must be negative for -1.",
+    )
+
+
+def answers_follow_the_seed(component: Model | Learner, registry: Registry) -> None:
+    probes.expect_repeatable(
+        component.name, lambda: _everything(component, _training(), _batch(shifted=True))
+    )
+
+
+def inputs_are_left_unchanged(component: Model | Learner, registry: Registry) -> None:
+    training, batch = _training(), _batch(shifted=True)
+    known = training.reference
+    inputs = [training.rows, training.labels, known.fitting, known.tuning, known.held_out, batch]
+    probes.expect_untouched(component.name, inputs, lambda: _everything(component, training, batch))
+
+
+def selector_judges_each_row_alone(learner: PQLearner, registry: Registry) -> None:
+    selector = _selector(learner, batch := _batch(shifted=True))
+    answers.mask(selector.keeps(batch), len(batch), "The selector's keeps")
+    answers.numbers(selector.risk(batch), (len(batch),), "The selector's risk")
+    probes.expect_rowwise("The selector's keeps", selector.keeps, batch)
+    probes.expect_rowwise("The selector's risk", selector.risk, batch)
+
+
+def selector_stays_within_its_rate(learner: PQLearner, registry: Registry) -> None:
+    fresh, rate = _GAUSSIAN.sample(_HELD_OUT, seeded(3)), learner.rejection_rate
+    for shifted in (False, True):
+        selector = _selector(learner, _batch(shifted=shifted))
+        answers.require(getattr(selector, "certificate", None), Certificate, "Its certificate")
+        bound, rejected = selector.certificate.rejection_bound, 1 - selector.keeps(fresh).mean()
+        expect(
+            bound <= rate and rejected <= bound + probes.noise(bound, _HELD_OUT // 2),
+            f"The selector rejects {rejected:.3f} of clean rows and certifies {bound:.3f}, at "
+            f"rejection_rate={rate:g}. Let `calibrate` or `SpectralFilter` set its threshold.",
+        )
+
+
+def clean_batches_are_accepted(learner: TDSLearner | TestableLearner, registry: Registry) -> None:
+    tries = (_verdict(learner, _training(s), _batch(shifted=False, seed=s)) for s in range(4))
+    expect(
+        any(verdict.accepted for verdict in tries),
+        "It rejected four unshifted batches out of four. Allow for sampling error.",
+    )
+
+
+def _training(seed: int = 0) -> Training:
+    rng = seeded(100 + seed)
+    rows, *parts = (_GAUSSIAN.sample(count, rng) for count in (_ROWS, *[_HELD_OUT] * 3))
+    reference = Reference(parts[0], parts[1], parts[2], np.zeros(_HELD_OUT, bool), _GAUSSIAN)
+    return Training(rows, _TRUTH.predict(rows), reference, degree=2)
+
+
+def _batch(*, shifted: bool, seed: int = 0) -> Rows:
+    rows = _GAUSSIAN.sample(_ROWS, seeded(200 + seed))
+    if shifted:  # a cluster inside the distribution, and a few rows far outside
+        rows[:300], rows[300:320] = 0.7 + 0.1 * rows[:300], 50 * rows[300:320]
+    return rows
+
+
+def _train(component: Model | Learner, training: Training) -> Hypothesis:
+    if isinstance(component, Model):
+        hypothesis = component.fit(training, None, seeded())
+    else:
+        hypothesis = component.train(training, seeded())
+    answers.require(hypothesis, Hypothesis, component.name)
+    return hypothesis
+
+
+def _selector(learner: PQLearner, batch: Rows, training: Training | None = None) -> Selector:
+    training = training or _training()
+    selector = learner.adapt(training, _train(learner, training), batch, seeded())
+    answers.require(selector, Selector, "adapt")
+    return selector
+
+
+def _verdict(learner: TDSLearner | TestableLearner, training: Training, batch: Rows) -> Verdict:
+    if isinstance(learner, TDSLearner):
+        verdict = learner.adapt(training, _train(learner, training), batch, seeded())
+    else:
+        verdict = learner.test(training, seeded())
+    answers.require(verdict, Verdict, learner.name)
+    if verdict.flagged is not None:
+        answers.mask(verdict.flagged, _ROWS, "The verdict's flagged")
+    return verdict
+
+
+def _everything(component: Model | Learner, training: Training, batch: Rows) -> list[Any]:
+    """Every answer that the component gives about one batch."""
+    found: list[Any] = [_train(component, training).margin(batch)]
+    if isinstance(component, PQLearner):
+        selector = _selector(component, batch, training)
+        found += [selector.keeps(batch), selector.risk(batch)]
+    if isinstance(component, TDSLearner | TestableLearner):
+        verdict = _verdict(component, training, batch)
+        found += [verdict.accepted, verdict.flagged]
+    return found
+
+
+_FITTING: list[Callable[[Any, Registry], None]] = [
+    hypothesis_labels_each_row_alone,
+    hypothesis_beats_a_coin,
+    answers_follow_the_seed,
+    inputs_are_left_unchanged,
+]
+CHECKS: dict[type, list[Callable[[Any, Registry], None]]] = {
+    Model: _FITTING,
+    Learner: _FITTING,
+    PQLearner: [selector_judges_each_row_alone, selector_stays_within_its_rate],
+    TDSLearner: [clean_batches_are_accepted],
+    TestableLearner: [clean_batches_are_accepted],
+}

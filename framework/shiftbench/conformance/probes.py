@@ -1,0 +1,113 @@
+"""What the checks share: a small world that needs no plugin, and ways to watch a call."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from math import sqrt
+from typing import Any, TypeVar
+
+import numpy as np
+from attrs import frozen
+from numpy.random import Generator
+from numpy.typing import NDArray
+
+from shiftbench.engine.arrays import Floats, Rows
+from shiftbench.engine.basis import Basis
+from shiftbench.engine.product import ProductBasis
+from shiftbench.errors import Unsuitable
+from shiftbench.evaluation.answers import BadAnswer
+from shiftbench.extension.components import Distribution
+from shiftbench.extension.training import Hypothesis
+
+Result = TypeVar("Result")
+DEVIATIONS = 5  # a correct component fails a statistical check about once in a million
+
+
+@frozen
+class ProbeGaussian(Distribution):
+    name = "gaussian"
+
+    def sample(self, count: int, rng: Generator) -> Rows:
+        return rng.standard_normal((count, self.d))
+
+    def basis(self, degree: int) -> Basis:
+        return ProductBasis.hermite(self.d, degree)
+
+
+@frozen
+class ProbeCube(Distribution):
+    name = "cube"
+    domain = "cube"
+
+    def sample(self, count: int, rng: Generator) -> Rows:
+        return rng.choice([-1.0, 1.0], (count, self.d))
+
+    def basis(self, degree: int) -> Basis:
+        return ProductBasis.parity(self.d, degree)
+
+
+@frozen
+class ProbePlane(Hypothesis):
+    """A halfspace in the first three columns. Two tilts disagree on a few rows."""
+
+    tilt: float = 0.0
+
+    def margin(self, rows: Rows) -> Floats:
+        return np.asarray(rows[:, :3] @ [1.0, 0.6 + self.tilt, 0.5] + 0.2)
+
+
+def seeded(seed: int = 0) -> Generator:
+    return np.random.default_rng(seed)
+
+
+def expect(holds: object, message: str) -> None:
+    if not holds:
+        raise BadAnswer(message)
+
+
+def suitable(make: Callable[[Any], Result], choices: Iterable[Any]) -> Iterator[Result]:
+    """The results for the choices that the component does not decline. It must take one."""
+    declined: list[Unsuitable] = []
+    for choice in (choices := list(choices)):
+        try:
+            yield make(choice)
+        except Unsuitable as reason:
+            declined.append(reason)
+    if len(declined) == len(choices):
+        raise declined[0]
+
+
+def noise(share: float, rows: int) -> float:
+    """How far a share measured on so many rows may stray."""
+    return DEVIATIONS * sqrt(share * (1 - share) / rows) + 1 / rows
+
+
+def expect_repeatable(source: str, call: Callable[[], Sequence[Any]]) -> None:
+    expect(
+        all(np.array_equal(one, other) for one, other in zip(call(), call(), strict=True)),
+        f"{source} gave two results from one seed. Take all randomness from the `rng` argument.",
+    )
+
+
+def expect_untouched(source: str, inputs: Sequence[NDArray[Any]], call: Callable[[], Any]) -> None:
+    before = [each.copy() for each in inputs]
+    call()
+    expect(
+        all(np.array_equal(one, other) for one, other in zip(inputs, before, strict=True)),
+        f"{source} wrote to an array that it was given. Work on a .copy().",
+    )
+
+
+def expect_rowwise(source: str, function: Callable[[Rows], Any], rows: Rows) -> None:
+    whole, order = np.asarray(function(rows), float), seeded().permutation(len(rows))
+    for part in (order, order[: len(rows) // 3], *order[:5, None]):
+        expect(
+            np.allclose(np.asarray(function(rows[part]), float), whole[part], rtol=1e-6, atol=1e-6),
+            f"{source} changes with the order or the company of a row. Fix thresholds and "
+            "statistics when fitting, so that each row is judged alone.",
+        )
+
+
+def expect_domain(source: str, rows: Rows, distribution: Distribution) -> None:
+    expect(
+        distribution.domain != "cube" or (np.abs(rows) == 1).all(),
+        f"{source} left the cube. Return only +1 and -1 there, or raise Unsuitable.",
+    )

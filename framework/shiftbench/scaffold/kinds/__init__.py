@@ -1,0 +1,1 @@
+"""One small working component of each kind."""
