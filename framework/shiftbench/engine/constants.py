@@ -15,6 +15,7 @@ from shiftbench.engine.spectrum import top_eigenvalue
 
 MIN_RATIO = 3.0  # of the test tail to the reference tail; above 2, so a smooth shift is never cut
 _LEVERAGE_SHARE = 0.0125  # of reference rows, at most
+_LEVERAGE_PILOT = 1_000  # rows
 _APART = 1e-7  # values closer than this, relatively, are one value up to rounding
 
 
@@ -104,7 +105,10 @@ class CalibratedConstants:
         cls, basis: Basis, reference: Reference, budget: float, looseness: float, *, exact: bool
     ) -> "CalibratedConstants":
         """Spend a sliver of `budget`, a share of reference rows, on the leverage step."""
-        leverage = basis.leverage(reference.tuning)
+        # Only the largest few leverages set the limits, and the others are cheaper to bound.
+        some = basis.leverage(reference.tuning[:_LEVERAGE_PILOT])
+        floor = np.quantile(np.append(some[np.isfinite(some)], 0), 0.95, method="lower")
+        leverage = basis.leverage_above(reference.tuning, float(floor))
         seen = np.append(leverage[np.isfinite(leverage)], basis.size)
         share = min(budget / 8, _LEVERAGE_SHARE)
         limit = np.quantile(seen, 1 - share, method="higher") * (1 + _APART)
