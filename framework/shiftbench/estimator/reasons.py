@@ -97,6 +97,8 @@ class Habits:
         """For each phrase, row and column, a number that is above 1 if the column is a cause."""
         beyond = finite(np.maximum(self.low - rows, rows - self.high) / self.scale)
         residuals = np.abs(self._standard(rows) @ self.precision) / self.largest_residual
+        # One large residual leaks into every column that is correlated with its own by chance.
+        residuals *= residuals >= residuals.max(axis=1, keepdims=True) / 2
         ratios = np.column_stack([c.ratio(v) for c, v in zip(self.columns, rows.T, strict=True)])
         most = 1.25 * ratios / ratios.max(axis=1, keepdims=True)
         return np.array([1 + beyond, residuals, ratios / _CROWDED, np.zeros(rows.shape), most])
