@@ -102,7 +102,8 @@ def test_beside_the_baselines(name, measure, timed, report):
     )
     learner = Registry.discover().build("learner", f"{name}(degree=3)")
     fitting, selector = measure(lambda: learner.adapt(training, Constant(1), batch, rng), 2)
-    applying, kept = timed(lambda: selector.keeps(batch), 2)
+    fresh = clustered(100_001)  # once, and on new rows: a classifier remembers its last answer
+    applying, kept = timed(lambda: selector.keeps(fresh), 1)
     assert kept[len(kept) // 3 :].mean() > 0.85
     report(f"s to fit {name}", fitting)
     report(f"s to apply it; it keeps {kept[: len(kept) // 3].mean():.1%} of planted rows", applying)

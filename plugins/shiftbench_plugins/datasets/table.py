@@ -22,6 +22,10 @@ class Table(Dataset):
     encoding: str | None = parameter(None, help="The text encoding, where it is ambiguous.")
     separator: str | None = parameter(None, help="The field separator, where it is ambiguous.")
     decimal: str | None = parameter(None, help="The decimal mark, where it is ambiguous.")
+    header: int | None = parameter(
+        None, within=(0, 10**6), help="The line of the column names; 0 if there is none."
+    )
+    sheet: str | None = parameter(None, help="The worksheet, where several hold tables.")
 
     def files(self) -> tuple[Path, ...]:
         return Path(self.train).expanduser(), Path(self.test).expanduser()
@@ -38,4 +42,6 @@ class Table(Dataset):
             encoding=self.encoding,
             separator=self.separator,
             decimal=self.decimal,
+            header=self.header,
+            sheet=self.sheet,
         )
