@@ -46,6 +46,7 @@ SAME = {
     "separator line": "sep=;\n" + GERMAN,
     "groups": "Measures,,Place\n" + CLEAN,
     "units": HEAD + "m,EUR,\n" + BODY,
+    "no units": HEAD + "-,-,\n" + BODY,
     "totals": CLEAN + "-0.25,1234.25,Total\n",
     "fence": f"```csv\n{CLEAN}```\n",
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -63,7 +64,7 @@ def test_each_form_reads_like_the_clean_file(read, form):
     assert table.frame["city"].to_list() == ["Köln", "Málaga", "Köln"]
 
 
-@pytest.mark.parametrize("form", ["cp1252", "title", "units", "totals"])
+@pytest.mark.parametrize("form", ["cp1252", "title", "units", "no units", "totals"])
 def test_a_guess_or_an_omission_leaves_a_notice(read, form):
     assert len(read(SAME[form]).notices) == 1
     assert not read(CLEAN).notices

@@ -130,7 +130,7 @@ def _certified(certificate: Certificate, dropped: str, kept: str) -> Iterator[st
         f"{bound:.1%} (confidence {certificate.confidence:.0%}), whatever "
         "the batch holds."
     )
-    if certificate.amplification is not None:
+    if certificate.amplification:  # it is 0 when no row is kept
         moments = "" if certificate.exact else ", as estimated from the training rows"
         yield (
             f"No pattern (a squared polynomial of degree {certificate.degree}) weighs more than "

@@ -152,8 +152,10 @@ def _counts_columns(row: list[str], below: list[list[str]]) -> bool:
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
-    words = _count(row, numeric)[1]
-    return words >= 2 - ("-" in row) and not any(map(is_number, row))
+    """A dash stands for a quantity without a unit."""
+    if len(row) > 1 and set(row) - {""} == {"-"}:
+        return True
+    return _count(row, numeric)[1] >= 2 - ("-" in row) and not any(map(is_number, row))
 
 
 def _has_row_names(header: list[str], below: list[list[str]], width: int) -> bool:
