@@ -44,6 +44,8 @@ def write(root: Storable, archive: ZipFile) -> None:
                 np.save(member, value, allow_pickle=False)
             return {"array": name}
         if issubclass(kind := type(value), Storable) and attrs.has(kind):
+            if STORABLE[stored_name(kind)].__module__ != kind.__module__:
+                raise InputError(f"Two classes are called {stored_name(kind)}. Rename one of them.")
             fields = [field for field in attrs.fields(kind) if field.init]
             held = {field.alias: node(getattr(value, field.name)) for field in fields}
             return {"class": stored_name(kind), "fields": held}
