@@ -92,13 +92,15 @@ def _risk_coverage(board: Board) -> Iterator[Chart]:
 def _by_shift(board: Board, metric: str, x_label: str, y_label: str) -> Iterator[Chart]:
     """One chart for each adversary that was run at several shares, or else for each problem."""
     families, problems = _nested(), _nested()
+    variants = defaultdict(set)
     several = len({scenario.problem for scenario in board.group.scenarios}) > 1
     for learner, scenario, record in _finished(board):
         if (size := record.metrics.get("total_variation")) is not None:
             family = _SHARE.sub("", scenario.adversary) + f", {scenario.problem}" * several
+            variants[family].add(scenario.adversary)
             for own in (families[family], problems[f"{scenario.problem}, all adversaries"]):
                 own[learner][round(size, 3)].append(float(record.metrics[metric]))
-    swept = {name: own for name, own in families.items() if max(map(len, own.values())) > 1}
+    swept = {name: own for name, own in families.items() if len(variants[name]) > 1}
     for caption, own in (swept or problems).items():
         yield Chart(caption, x_label, y_label, own, board.group.terms.promise)
 

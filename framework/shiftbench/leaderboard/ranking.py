@@ -33,7 +33,8 @@ class Standing:
 
     @property
     def worst_scenario(self) -> Scenario | None:
-        return max(self.by_scenario, key=self.by_scenario.__getitem__, default=None)
+        """None if it lost nothing in any."""
+        return max(self.by_scenario, key=self.by_scenario.__getitem__) if self.worst else None
 
     @property
     def worst(self) -> float | None:

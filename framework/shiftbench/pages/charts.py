@@ -50,7 +50,9 @@ def lines(drawn: Sequence[Line], x_label: str, y_label: str, *, mark: float | No
             axes.plot(line.x, line.y, dashes + marker, color=colour(line.series), ms=3, lw=1.5)
         if mark is not None:
             axes.axvline(mark, color="#555555", linestyle=":", linewidth=1)
-        axes.set_ylim(bottom=-0.02 * axes.get_ylim()[1])
+        top = max(axes.get_ylim()[1], 0.02)  # longer tick labels would push the axis's name out
+        axes.set_ylim(-0.02 * top, top)
+        axes.locator_params(axis="y", steps=[1, 2, 5, 10])
         return _address(axes)
 
 
