@@ -53,24 +53,20 @@ def timed():
 
 @pytest.fixture
 def process(tmp_path):
-    """Run Python with these arguments. Gives what it printed, and its peak memory in GB."""
+    """Run Python with these arguments, and give what it printed."""
 
     def run(*words, cores=None):
-        pin = None if cores is None else lambda: os.sched_setaffinity(0, cores)
-        with (tmp_path / "printed").open("w+") as printed:
-            child = subprocess.Popen(
-                [sys.executable, *words],
-                cwd=tmp_path,
-                stdout=printed,
-                stderr=printed,
-                preexec_fn=pin,
-            )
-            _, status, usage = os.wait4(child.pid, 0)
-            child.returncode = os.waitstatus_to_exitcode(status)
-            printed.seek(0)
-            text = printed.read()
-        assert child.returncode == 0, text
-        return text, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
+        done = subprocess.run(
+            [sys.executable, *words],
+            cwd=tmp_path,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.STDOUT,
+            text=True,
+            check=False,
+            preexec_fn=None if cores is None else lambda: os.sched_setaffinity(0, cores),
+        )
+        assert done.returncode == 0, done.stdout
+        return done.stdout
 
     return run
 

@@ -8,7 +8,7 @@ import pytest
 @pytest.mark.parametrize(("word", "target"), [("--help", 2), ("list", 5)])
 def test_starting_up(word, target, process, measure, timed, report):
     numpy, _ = timed(lambda: process("-c", "import numpy"), 15)
-    ours, (printed, _) = measure(lambda: process("-m", "shiftbench", word), 15)
+    ours, printed = measure(lambda: process("-m", "shiftbench", word), 15)
     assert "quick" in printed
     report(f"shiftbench {word} / import numpy", ours / numpy, at_most=target)
 
@@ -25,7 +25,7 @@ def test_two_jobs_against_one_core(process, measure, timed, report):
 
     def errors(out):
         return [
-            r["selective_error"] for r in json.loads(process("-m", "shiftbench", "export", out)[0])
+            r["selective_error"] for r in json.loads(process("-m", "shiftbench", "export", out))
         ]
 
     one, serial = timed(lambda: run(1), 2)

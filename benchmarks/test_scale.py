@@ -1,5 +1,7 @@
 """A million rows against 100,000, each in a process of its own so that its peak memory is known."""
 
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -28,23 +30,40 @@ else:
     print(time.perf_counter() - start)
     assert np.mean(hypothesis.predict(rows) == labels) > 0.9
 """
+# A child's peak starts at its parent's, so a small process stands between it and pytest.
+LAUNCHER = """
+import resource, subprocess, sys
+subprocess.run([sys.executable, *sys.argv[1:]], check=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
+@pytest.fixture
+def watched(process):
+    """Run Python with these arguments. Gives what it printed, and its peak memory in GB."""
+
+    def run(*words):
+        printed, _, peak = process("-c", LAUNCHER, *words).rstrip().rpartition("\n")
+        return printed, int(peak) * (1 if sys.platform == "darwin" else 1024) / 1e9
+
+    return run
 
 
 @pytest.mark.parametrize("what", ["remove_outliers", "least-squares", "logistic"])
-def test_a_million_rows_at_969_features(what, process, measure, report):
-    small, _ = process("-c", PROGRAM, what, "100000")
-    _, (large, peak) = measure(lambda: process("-c", PROGRAM, what, "1000000"), 1)
+def test_a_million_rows_at_969_features(what, watched, measure, report):
+    small, _ = watched("-c", PROGRAM, what, "100000")
+    _, (large, peak) = measure(lambda: watched("-c", PROGRAM, what, "1000000"), 1)
     report(f"{what}: time for 1,000,000 rows / 100,000", float(large) / float(small), at_most=12)
     report(f"{what}: peak GB for 1,000,000 rows", peak, at_most=1.5)
 
 
-def test_predict_on_a_million_rows(tmp_path, process, measure, timed, report):
+def test_predict_on_a_million_rows(tmp_path, watched, measure, timed, report):
     """Both files have that many rows, and a fifth of the batch has moved."""
     rng = np.random.default_rng(0)
 
     def predict(count):
         files = [f"{part}{count}.csv" for part in ("train", "test")]
-        return process(
+        return watched(
             "-m", "shiftbench", "predict", *files, "--label", "label", "--out", "out.csv"
         )
 
