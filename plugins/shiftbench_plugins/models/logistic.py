@@ -10,6 +10,7 @@ from shiftbench_plugins.models.polynomial import Polynomial
 
 _MAX_STEPS = 100
 _NO_CURVATURE = 1e-7  # rows this sure add nothing to the Hessian, and are most of them
+_NO_PULL = 1e-13  # and rows this sure add nothing to the gradient
 
 
 @frozen
@@ -33,7 +34,8 @@ def minimise(basis: Basis, rows: Rows, labels: Labels, penalty: float) -> Floats
     coefficients, agreement = np.zeros(basis.size), np.zeros(len(rows))
     for _ in range(_MAX_STEPS):
         wrong = scipy.special.expit(-agreement)
-        descent = basis.combine(rows, labels * wrong) - penalty * coefficients
+        pulling = wrong > _NO_PULL * min(penalty, 1)
+        descent = basis.combine(rows[pulling], (labels * wrong)[pulling]) - penalty * coefficients
         curvature = wrong * (1 - wrong)
         unsure = curvature > _NO_CURVATURE * min(penalty, 1)
         hessian = basis.gram(rows[unsure], curvature[unsure])
