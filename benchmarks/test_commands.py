@@ -5,6 +5,13 @@ from itertools import count
 import pytest
 
 
+@pytest.fixture(autouse=True)
+def cached_bytecode(monkeypatch, tmp_path):
+    """As in an installation. Otherwise a checkout may be compiled on each start, and numpy not."""
+    monkeypatch.delenv("PYTHONDONTWRITEBYTECODE", raising=False)
+    monkeypatch.setenv("PYTHONPYCACHEPREFIX", str(tmp_path / "bytecode"))
+
+
 @pytest.mark.parametrize(("word", "target"), [("--help", 2), ("list", 5)])
 def test_starting_up(word, target, process, measure, timed, report):
     numpy, _ = timed(lambda: process("-c", "import numpy"), 15)

@@ -14,6 +14,7 @@ from sklearn.tree import DecisionTreeClassifier
 
 import shiftbench as sb
 from shiftbench.estimator import estimators
+from shiftbench.storable import STORABLE
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -142,3 +143,12 @@ def test_an_unfitted_model_is_not_saved(tmp_path):
     with pytest.raises(sb.InputError, match="fit"):
         sb.save(sb.PQClassifier(), tmp_path / "model")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_class_that_would_load_as_its_namesake_is_not_saved(saved, monkeypatch):
+    model, path, _ = saved()
+    before = path.read_bytes()
+    monkeypatch.setitem(STORABLE, "shiftbench.Encoder", Homemade)
+    with pytest.raises(sb.InputError, match=r"Two classes are called shiftbench\.Encoder"):
+        sb.save(model, path)
+    assert path.read_bytes() == before
