@@ -23,6 +23,15 @@ from shiftbench_plugins.signals import LogDensityRatio, at_most
 _MOST_ROWS = 50_000
 
 
+def _with_margin(rows: Rows, margin: Floats) -> Rows:
+    """Given the margin as a column, trees can isolate a thin band along the boundary.
+
+    It is rounded to single precision: trees split on observed values, and a margin's last bits
+    differ between processors.
+    """
+    return np.column_stack([rows, np.clip(margin, -1e30, 1e30).astype(np.float32)])
+
+
 @frozen(eq=False)
 class MistakesPerRejection(Score):
     """The logarithm of: the chance of a mistake, times the batch's density over the reference's.
@@ -38,7 +47,7 @@ class MistakesPerRejection(Score):
 
     def risk(self, rows: Rows) -> Floats:
         margin = self.hypothesis.margin(rows)
-        ratio = self.ratio.risk(np.column_stack([rows, margin]))
+        ratio = self.ratio.risk(_with_margin(rows, margin))
         if self.tolerated is not None:
             ratio = np.maximum(ratio - self.tolerated, 0)
         return np.asarray(ratio - np.log1p(np.logaddexp(0, np.abs(margin)) - np.log(2)))
@@ -81,9 +90,8 @@ class PQGuarded(common.Fitting, PQLearner):
     def adapt(
         self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
     ) -> Selector:
-        # Given the margin as a column, the trees can isolate a thin band along the boundary.
         sides = [at_most(rows, _MOST_ROWS, rng) for rows in (training.rows, batch)]
-        clean, shifted = (np.column_stack([rows, hypothesis.margin(rows)]) for rows in sides)
+        clean, shifted = (_with_margin(rows, hypothesis.margin(rows)) for rows in sides)
         ratio = LogDensityRatio.fit(clean, shifted, rng)
         tolerated = None
         if self.max_amplification is not None:

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from shiftbench.plugin import Reference, Training
+from shiftbench.plugin import Hypothesis, Reference, Training
 
 
 @pytest.mark.parametrize("shift", ["boundary", "mistakes", "surest-mistakes"])
@@ -40,3 +40,28 @@ def test_a_looser_amplification_answers_more_of_a_batch_that_moved_as_a_whole(pl
         for limit in ("none", 100, 1e6)
     ]
     assert coverages[0] + 0.1 < coverages[1] < coverages[2] - 0.1
+
+
+class Wobbly(Hypothesis):
+    """Another's margins, with the last bits that another processor might give."""
+
+    def __init__(self, inner):
+        self.inner, self.factor = inner, 1.0
+
+    def margin(self, rows):
+        return self.inner.margin(rows) * self.factor
+
+
+def test_no_selector_depends_on_a_margins_last_bits(registry, rng):
+    gaussian = registry.build("distribution", "gaussian(d=3)")
+    rows, batch = gaussian.sample(300, rng), gaussian.sample(200, rng) + 0.5
+    training = Training(rows, np.where(rows.sum(axis=1) > 0, 1, -1), Reference.draw(gaussian, rng))
+    for name in registry.names("learner"):
+        learner = registry.build("learner", name)
+        if "pq" in learner.settings and hasattr(learner, "model"):
+            hypothesis = Wobbly(learner.train(training, rng))
+            selector = learner.adapt(training, hypothesis, batch, rng)
+            before = selector.keeps(batch)
+            for factor in (1 - 1e-15, 1 + 1e-15):
+                hypothesis.factor = factor
+                assert np.array_equal(selector.keeps(batch), before), name
