@@ -38,7 +38,7 @@ class ProbeCube(Distribution):
     domain = "cube"
 
     def sample(self, count: int, rng: Generator) -> Rows:
-        return rng.choice([-1.0, 1.0], (count, self.d))
+        return 2.0 * rng.integers(2, size=(count, self.d)) - 1
 
     def basis(self, degree: int) -> Basis:
         return ProductBasis.parity(self.d, degree)
