@@ -61,14 +61,25 @@ def test_a_loaded_model_answers_and_adapts_as_the_saved_one(customers, tmp_path)
     assert same_answers(loaded.adapt(later), model.adapt(later), later)
 
 
-def test_every_pq_learner_and_wrapped_classifiers_make_the_round_trip(saved, registry):
+def test_known_references_and_wrapped_classifiers_make_the_round_trip(saved, registry):
+    wrapped = [KNeighborsClassifier(), DecisionTreeClassifier(), CalibratedClassifierCV(cv=2)]
+    known = {"reference": registry.build("distribution", "gaussian(d=3)"), "learner": "pq-sandwich"}
+    for options in [known, *({"model": m} for m in wrapped)]:
+        model, path, rows = saved(**options)
+        assert same_answers(sb.load(path), model, rows), options
+
+
+def test_built_ins_store_nothing_that_depends_on_scikit_learns_version(saved, registry):
     learners = [
         n for n in registry.names("learner") if "pq" in registry.build("learner", n).settings
     ]
-    wrapped = [KNeighborsClassifier(), DecisionTreeClassifier(), CalibratedClassifierCV(cv=2)]
-    known = {"reference": registry.build("distribution", "gaussian(d=3)"), "learner": "pq-sandwich"}
-    for options in [known, *({"learner": n} for n in learners), *({"model": m} for m in wrapped)]:
+    for options in [
+        *({"learner": name} for name in learners),
+        *({"model": name} for name in registry.names("model")),
+    ]:
         model, path, rows = saved(**options)
+        with ZipFile(path) as file:
+            assert not [name for name in file.namelist() if name.endswith(".skops")], options
         assert same_answers(sb.load(path), model, rows), options
 
 

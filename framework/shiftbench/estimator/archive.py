@@ -14,7 +14,8 @@ import attrs
 import numpy as np
 
 from shiftbench.errors import InputError
-from shiftbench.estimator import estimators
+from shiftbench.estimator import estimators, trees
+from shiftbench.extension.classifiers import FittedClassifier
 from shiftbench.storable import STORABLE, Storable, stored_name
 
 _OBJECTS = "objects.json"
@@ -22,7 +23,7 @@ _OBJECTS = "objects.json"
 
 def write(root: Storable, archive: ZipFile) -> None:
     entries: list[dict[str, Any]] = []
-    seen: dict[int, int] = {}
+    seen: dict[int, tuple[int, object]] = {}  # each object is held, so that its id stays its own
 
     def node(value: object) -> Any:
         if isinstance(value, np.generic):
@@ -33,8 +34,8 @@ def write(root: Storable, archive: ZipFile) -> None:
             return [node(each) for each in value]
         if id(value) not in seen:
             entries.append(entry(value))
-            seen[id(value)] = len(entries) - 1
-        return {"entry": seen[id(value)]}
+            seen[id(value)] = len(entries) - 1, value
+        return {"entry": seen[id(value)][0]}
 
     def entry(value: Any) -> dict[str, Any]:
         if isinstance(value, np.ndarray) and value.dtype == object:
@@ -43,6 +44,8 @@ def write(root: Storable, archive: ZipFile) -> None:
             with archive.open(name := f"{len(entries)}.npy", "w", force_zip64=True) as member:
                 np.save(member, value, allow_pickle=False)
             return {"array": name}
+        if isinstance(value, FittedClassifier):
+            value = FittedClassifier(trees.plain(value.classifier))
         if issubclass(kind := type(value), Storable) and attrs.has(kind):
             if STORABLE[stored_name(kind)].__module__ != kind.__module__:
                 raise InputError(f"Two classes are called {stored_name(kind)}. Rename one of them.")

@@ -2,14 +2,12 @@
 
 from shiftbench.plugin import Learner, hookimpl
 from shiftbench_plugins.baselines.disagreement import Detectron, Rejectron
+from shiftbench_plugins.baselines.novelty import Isolation, KnnDistance, Mahalanobis
 from shiftbench_plugins.baselines.robust import NoFilter, QuantumEntropy, Sever
 from shiftbench_plugins.baselines.scoring import (
     Confidence,
     DomainClassifier,
     DomainConfidence,
-    Isolation,
-    KnnDistance,
-    Mahalanobis,
     NoAbstain,
 )
 from shiftbench_plugins.baselines.two_sample import (

@@ -1,7 +1,6 @@
 """PQ baselines that rank rows by one score, and spend the whole rejection rate on the riskiest."""
 
 from abc import abstractmethod
-from typing import Any
 
 import numpy as np
 from attrs import frozen
@@ -19,7 +18,6 @@ from shiftbench.plugin import (
     Selector,
     Training,
     calibrate,
-    parameter,
 )
 from shiftbench_plugins import common
 from shiftbench_plugins.signals import Doubt, LogDensityRatio
@@ -114,70 +112,3 @@ class DomainConfidence(Scoring):
         self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
     ) -> Score:
         return Product(Doubt(hypothesis), LogDensityRatio.fit(training.rows, batch, rng))
-
-
-@frozen(eq=False)
-class Novelty(Score):
-    """A scikit-learn detector's view of standardised rows."""
-
-    centre: Floats
-    scale: Floats
-    detector: Any
-
-    @classmethod
-    def fit(cls, detector: Any, rows: Rows) -> "Novelty":
-        spread = rows.std(axis=0)
-        centre, scale = rows.mean(axis=0), np.where(spread > 0, spread, 1.0)
-        return cls(centre, scale, detector.fit((rows - centre) / scale))
-
-    def risk(self, rows: Rows) -> Floats:
-        standard = np.clip((rows - self.centre) / self.scale, -1e30, 1e30)
-        if hasattr(self.detector, "kneighbors"):
-            return np.asarray(self.detector.kneighbors(standard)[0].mean(axis=1))
-        if hasattr(self.detector, "mahalanobis"):
-            return np.asarray(self.detector.mahalanobis(standard))
-        return np.asarray(-self.detector.score_samples(standard))
-
-
-@frozen(kw_only=True)
-class Mahalanobis(Scoring):
-    """Baseline: abstain far from the training mean, under a shrunk covariance."""
-
-    name = "mahalanobis"
-
-    def score(
-        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
-    ) -> Score:
-        from sklearn.covariance import LedoitWolf
-
-        return Novelty.fit(LedoitWolf(), training.rows)
-
-
-@frozen(kw_only=True)
-class KnnDistance(Scoring):
-    """Baseline: abstain far from the nearest training rows."""
-
-    name = "knn-distance"
-    neighbours: int = parameter(5, within=(1, 1000), help="How many distances are averaged.")
-
-    def score(
-        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
-    ) -> Score:
-        from sklearn.neighbors import NearestNeighbors
-
-        count = min(self.neighbours, len(training.rows))
-        return Novelty.fit(NearestNeighbors(n_neighbors=count, algorithm="brute"), training.rows)
-
-
-@frozen(kw_only=True)
-class Isolation(Scoring):
-    """Baseline: abstain on the rows that an isolation forest separates soonest."""
-
-    name = "isolation-forest"
-
-    def score(
-        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
-    ) -> Score:
-        from sklearn.ensemble import IsolationForest
-
-        return Novelty.fit(IsolationForest(random_state=int(rng.integers(2**31))), training.rows)
