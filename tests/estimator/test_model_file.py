@@ -150,6 +150,13 @@ def test_a_tree_that_points_outside_itself_is_refused(field, rng):
         estimators.loads(estimators.dumps(tree), ())
 
 
+def test_a_parameter_that_is_newer_than_the_file_gets_its_default():
+    older = KNeighborsClassifier(3)
+    del older.weights
+    loaded = estimators.loads(estimators.dumps(older), ())
+    assert loaded.get_params() == KNeighborsClassifier(3).get_params()
+
+
 def test_an_unfitted_model_is_not_saved(tmp_path):
     with pytest.raises(sb.InputError, match="fit"):
         sb.save(sb.PQClassifier(), tmp_path / "model")

@@ -1,5 +1,6 @@
 """scikit-learn estimators in a model file, through skops, with the checks that it leaves out."""
 
+import inspect
 import io
 import warnings
 from collections.abc import Iterator, Sequence
@@ -58,7 +59,16 @@ def loads(data: bytes, trusted: Sequence[str]) -> object:
         estimator = skops.io.loads(data, trusted=unusual)
     for part, columns in _parts(estimator, 0, set()):
         _check_tree(part, columns)
+        if hasattr(part, "get_params"):
+            _fill_parameters(part)
     return estimator
+
+
+def _fill_parameters(estimator: object) -> None:
+    """Give their defaults to parameters that the scikit-learn which saved it did not have."""
+    for name, parameter in inspect.signature(type(estimator)).parameters.items():
+        if parameter.default is not parameter.empty and not hasattr(estimator, name):
+            setattr(estimator, name, parameter.default)
 
 
 def _is_part(name: str) -> bool:
