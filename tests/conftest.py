@@ -25,6 +25,11 @@ def registry():
     return Registry.discover()
 
 
+@pytest.fixture(scope="session")
+def pq_learners(registry):
+    return [n for n in registry.names("learner") if "pq" in registry.build("learner", n).settings]
+
+
 @pytest.fixture
 def cli(tmp_path, monkeypatch):
     """Run a command line in this process, in an empty folder, and check its exit status."""

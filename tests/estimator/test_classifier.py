@@ -39,12 +39,9 @@ def test_a_known_reference_gives_an_exact_certificate(rng):
     assert model.fit(rows, rows[:, 0] > 0).adapt(rows + 1).certificate_.exact
 
 
-def test_every_pq_learner_and_model_serves(registry, rng):
+def test_every_pq_learner_and_model_serves(registry, rng, pq_learners):
     rows, batch = rng.standard_normal((2, 400, 3))
-    learners = [
-        n for n in registry.names("learner") if "pq" in registry.build("learner", n).settings
-    ]
-    choices = [(n, "logistic") for n in learners] + [
+    choices = [(n, "logistic") for n in pq_learners] + [
         ("pq-guarded", n) for n in registry.names("model")
     ]
     for learner, name in choices:

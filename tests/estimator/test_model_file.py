@@ -69,12 +69,11 @@ def test_known_references_and_wrapped_classifiers_make_the_round_trip(saved, reg
         assert same_answers(sb.load(path), model, rows), options
 
 
-def test_built_ins_store_nothing_that_depends_on_scikit_learns_version(saved, registry):
-    learners = [
-        n for n in registry.names("learner") if "pq" in registry.build("learner", n).settings
-    ]
+def test_built_ins_store_nothing_that_depends_on_scikit_learns_version(
+    saved, registry, pq_learners
+):
     for options in [
-        *({"learner": name} for name in learners),
+        *({"learner": name} for name in pq_learners),
         *({"model": name} for name in registry.names("model")),
     ]:
         model, path, rows = saved(**options)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftbench.errors import InputError
-from shiftbench.estimator.trees import check_nodes
+from shiftbench.estimator.trees import check_paths
 
 _TREE = "sklearn.tree._tree.Tree"
 _BOOSTED_TREE = "sklearn.ensemble._hist_gradient_boosting.predictor.TreePredictor"
@@ -119,6 +119,6 @@ def _check_tree(part: Any, columns: int) -> None:
 def _check_nodes(
     leaves: NDArray[Any], left: NDArray[Any], right: NDArray[Any], column: NDArray[Any], most: int
 ) -> None:
-    check_nodes(leaves, left, right)
+    check_paths(leaves, left, right)
     if not (leaves | ((column >= 0) & (column < most))).all():
         raise ValueError("a tree in it points outside its columns")

@@ -28,7 +28,7 @@ class Trees(Storable):
     values: Floats  # (nodes, outputs)
 
     def __attrs_post_init__(self) -> None:
-        check_nodes(self.columns < 0, *self.children.T)
+        check_paths(self.columns < 0, *self.children.T)
 
     @classmethod
     def join(cls, trees: Iterable[tuple[NDArray[Any], ...]]) -> "Trees":
@@ -65,7 +65,7 @@ class Trees(Storable):
         return leaves
 
 
-def check_nodes(leaves: NDArray[Any], left: NDArray[Any], right: NDArray[Any]) -> None:
+def check_paths(leaves: NDArray[Any], left: NDArray[Any], right: NDArray[Any]) -> None:
     """Every path must end at a leaf."""
     later = (np.minimum(left, right) > np.arange(len(left))) & (np.maximum(left, right) < len(left))
     if not len(left) or not (leaves | later).all():

@@ -52,13 +52,13 @@ class Wobbly(Hypothesis):
         return self.inner.margin(rows) * self.factor
 
 
-def test_no_selector_depends_on_a_margins_last_bits(registry, rng):
+def test_no_selector_depends_on_a_margins_last_bits(registry, pq_learners, rng):
     gaussian = registry.build("distribution", "gaussian(d=3)")
     rows, batch = gaussian.sample(300, rng), gaussian.sample(200, rng) + 0.5
     training = Training(rows, np.where(rows.sum(axis=1) > 0, 1, -1), Reference.draw(gaussian, rng))
-    for name in registry.names("learner"):
+    for name in pq_learners:
         learner = registry.build("learner", name)
-        if "pq" in learner.settings and hasattr(learner, "model"):
+        if hasattr(learner, "model"):
             hypothesis = Wobbly(learner.train(training, rng))
             selector = learner.adapt(training, hypothesis, batch, rng)
             before = selector.keeps(batch)
