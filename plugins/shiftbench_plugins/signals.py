@@ -6,7 +6,7 @@ from numpy.random import Generator
 
 from shiftbench.plugin import Floats, Hypothesis, Rows, Score, fit_classifier
 
-_MOST_ROWS = 50_000  # from either side; more adds time and little else
+RATIO_ROWS = 50_000  # from either side; more adds time and little else
 
 
 @frozen(eq=False)
@@ -30,7 +30,7 @@ class LogDensityRatio(Score):
     def fit(cls, reference: Rows, batch: Rows, rng: Generator) -> "LogDensityRatio":
         from sklearn.ensemble import HistGradientBoostingClassifier
 
-        reference, batch = at_most(reference, _MOST_ROWS, rng), at_most(batch, _MOST_ROWS, rng)
+        reference, batch = at_most(reference, RATIO_ROWS, rng), at_most(batch, RATIO_ROWS, rng)
         sides = np.repeat([-1, 1], [len(reference), len(batch)])
         # Large leaves and early stopping: a classifier that learns the batch by heart would
         # reject its ordinary rows more often than the reference's.

@@ -18,9 +18,7 @@ from shiftbench.plugin import (
     parameter,
 )
 from shiftbench_plugins import common
-from shiftbench_plugins.signals import LogDensityRatio, at_most
-
-_MOST_ROWS = 50_000
+from shiftbench_plugins.signals import RATIO_ROWS, LogDensityRatio, at_most
 
 
 def _with_margin(rows: Rows, margin: Floats) -> Rows:
@@ -90,7 +88,7 @@ class PQGuarded(common.Fitting, PQLearner):
     def adapt(
         self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
     ) -> Selector:
-        sides = [at_most(rows, _MOST_ROWS, rng) for rows in (training.rows, batch)]
+        sides = [at_most(rows, RATIO_ROWS, rng) for rows in (training.rows, batch)]
         clean, shifted = (_with_margin(rows, hypothesis.margin(rows)) for rows in sides)
         ratio = LogDensityRatio.fit(clean, shifted, rng)
         tolerated = None
