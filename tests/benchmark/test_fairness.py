@@ -33,7 +33,7 @@ def board():
     registry = Registry.discover(read_sources([Path(__file__).with_name("cheats.py")]))
 
     def standings(**grid):
-        judge, trials = Judge(registry), plan(grid, {}, {}, registry)
+        judge, trials = Judge(registry), list(plan(grid, {}, {}, registry))
         promise = "tolerance" if trials[0].setting == "tds" else "rejection_rate"
         records = [judge.play(trial) for trial in trials]
         assert [record.message for record in records if record.status != "ok"] == []

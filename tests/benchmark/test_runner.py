@@ -109,3 +109,12 @@ def test_two_runs_may_share_a_folder(unruly, tmp_path):
         _, errors = run.communicate(timeout=120)
         assert run.returncode == 0, errors
     assert [record.status for record in stored(tmp_path)] == ["ok"] * 45
+
+
+def test_a_board_is_renamed_without_playing_its_trials_again(tmp_path):
+    suite, rows = tmp_path / "suite.toml", {}
+    for name in ("first", "second"):
+        suite.write_text(f'board = "{name}"\nlearner = "no-abstain"\ntrain_rows = 50\nseeds = 1')
+        (rows[name],) = sb.run(suite, out=tmp_path / "out", debug=True)
+    assert rows["first"]["board"] == "first"
+    assert rows["second"] == rows["first"] | {"board": "second"}

@@ -1,3 +1,5 @@
+from collections import Counter
+
 import pytest
 
 from shiftbench import InputError
@@ -79,3 +81,56 @@ def test_every_built_in_suite_is_within_the_limits(registry):
 def test_a_bad_suite_is_refused_before_any_work(text, message, planned, registry):
     with pytest.raises(InputError, match=message):
         Run.prepare(planned(text), registry)
+
+
+NAMED = """
+seeds = 1
+learner = ["confidence", "no-abstain"]
+[[grid]]
+board = "attack"
+concept = ["halfspace", "intersection"]
+adversary = ["scale", "mistakes"]
+[[grid]]
+board = "new class"
+dataset = ["digit-images", "olive-area"]
+adversary = "new-class"
+"""
+
+
+def test_a_grid_names_its_board_unless_options_change_its_scenarios(planned):
+    assert Counter(planned(NAMED).values()) == {"attack": 8, "new class": 4}
+    assert set(planned(NAMED, learner=["energy"], seeds=2).values()) == {"attack", "new class"}
+    assert set(planned(NAMED, dataset=["storm-kind"]).values()) == {""}
+
+
+@pytest.mark.parametrize(
+    ("only", "count"),
+    [
+        (["attack"], 8),
+        (["olive-area"], 2),
+        (["olive-area", "digit-images"], 4),
+        (["attack", "halfspace", "mistakes"], 2),
+        (["new class", "confidence"], 2),
+    ],
+)
+def test_only_picks_a_part_of_a_suite(only, count, planned):
+    picked = planned(NAMED, only=only)
+    assert len(picked) == count
+    assert picked.items() <= planned(NAMED).items()
+
+
+@pytest.mark.parametrize(
+    ("only", "message"),
+    [(["atack"], "Did you mean 'attack'"), (["attack", "olive-area"], "together")],
+)
+def test_a_part_that_the_suite_lacks_is_refused(only, message, planned):
+    with pytest.raises(InputError, match=message):
+        planned(NAMED, only=only)
+
+
+def test_a_dataset_of_the_suite_is_played_as_the_suite_plays_it(registry):
+    crowds = read_suite("crowds", registry)
+    picked = plan(crowds, {"dataset": ["economy-country"]}, {}, registry)
+    whole = plan(crowds, {}, {}, registry)
+    assert set(picked) == {trial for trial in whole if "economy-country" in trial.dataset}
+    assert all("hold_out=true" in trial.dataset for trial in picked)

@@ -47,6 +47,7 @@ def run(
     scheduler: str | None = None,
     timeout: float | None = None,
     debug: bool = False,
+    only: Specs = None,
 ) -> list[dict[str, Any]]:
     """Do what `shiftbench run` does; the arguments are its options.
 
@@ -64,6 +65,7 @@ def run(
         "seeds": seeds,
         "train_rows": train_rows,
         "test_rows": test_rows,
+        "only": only,
     }
     request = Request(suite, grid, variables or {}, plugins, disable, out)
     records, _ = request.carry_out(jobs=jobs, scheduler=scheduler, timeout=timeout, debug=debug)

@@ -106,6 +106,13 @@ class Store:
             values,
         )
 
+    def move(self, trial: Trial, board: str) -> None:
+        """Put a stored trial on the board of this name."""
+        self._connection.execute(
+            "UPDATE trials SET metrics = json_set(metrics, '$.board', ?) WHERE key = ?",
+            (board, trial.key),
+        )
+
     def note(self, run: Provenance) -> None:
         values = (run.started, run.command, json.dumps(run.versions))
         self._connection.execute("INSERT INTO runs VALUES (?, ?, ?)", values)

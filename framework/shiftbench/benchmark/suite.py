@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from shiftbench.benchmark.parts import part
 from shiftbench.benchmark.trial import Trial, build_trial
 from shiftbench.components.learners import SETTINGS
 from shiftbench.components.registry import Registry
@@ -24,8 +25,9 @@ _COUNTS = {  # default, least, most
     "train_rows": (20_000, 20, MAX_ROWS),
     "test_rows": (10_000, 1, MAX_ROWS),
 }
+_SCENARIO = {*_SYNTHETIC, "dataset"}
 _SIZES = ("train_rows", "test_rows")
-_GRID_KEYS = ("setting", *_SYNTHETIC, "dataset", "learner", "model", "degree", *_COUNTS)
+_GRID_KEYS = ("setting", *_SYNTHETIC, "dataset", "learner", "model", "degree", "board", *_COUNTS)
 
 
 def read_suite(suite: str | Path, registry: Registry) -> Mapping[str, Any]:
@@ -50,11 +52,44 @@ def plan(
     options: Mapping[str, Any],
     variables: Mapping[str, str],
     registry: Registry,
-) -> list[Trial]:
-    """Return every trial once, with those that share a training sample next to each other.
+) -> dict[Trial, str]:
+    """Return every trial once, with its board's name or "". Those of one world come together.
 
-    A suite's top-level keys are defaults for each [[grid]], and `options` replace both.
+    A suite's top-level keys are defaults for each [[grid]], and `options` replace both. But the
+    option "only" picks a part of the suite, and so do datasets that the suite already has.
     """
+    options = dict(options)
+    only = _texts("only", options.pop("only")) if "only" in options else []
+    trials = _on_its_own_datasets(definition, options, variables, registry)
+    trials = part(trials or _all_grids(definition, options, variables, registry), only, registry)
+    order = {world: index for index, world in enumerate(dict.fromkeys(t.world for t in trials))}
+    return dict(sorted(trials.items(), key=lambda item: order[item[0].world]))
+
+
+def _on_its_own_datasets(
+    definition: Mapping[str, Any],
+    options: Mapping[str, Any],
+    variables: Mapping[str, str],
+    registry: Registry,
+) -> dict[Trial, str]:
+    """Return the suite's trials on the datasets of the options, if it has all of those."""
+    if options.keys() & _SCENARIO != {"dataset"}:
+        return {}
+    texts = _texts("dataset", options["dataset"])
+    wanted = [each.spec for text in texts for each in registry.expand("dataset", text)]
+    others = {key: value for key, value in options.items() if key != "dataset"}
+    try:
+        return part(_all_grids(definition, others, variables, registry), wanted, registry)
+    except InputError:  # it lacks one, or its own datasets cannot be built
+        return {}
+
+
+def _all_grids(
+    definition: Mapping[str, Any],
+    options: Mapping[str, Any],
+    variables: Mapping[str, str],
+    registry: Registry,
+) -> dict[Trial, str]:
     _check_keys(definition, (*_GRID_KEYS, "description", "variables", "grid"))
     declared, grids = definition.get("variables", {}), definition.get("grid", [{}])
     if not isinstance(declared, Mapping):
@@ -63,7 +98,7 @@ def plan(
         raise InputError("The suite's `grid` is not a list of tables. Write each as [[grid]].")
     _check_keys(variables, tuple(declared), what="variable")
 
-    trials: dict[Trial, None] = {}
+    trials: dict[Trial, str] = {}
     for overrides in grids:
         _check_keys(overrides, _GRID_KEYS)
         grid = {
@@ -81,10 +116,12 @@ def plan(
         elif options.keys() & _SYNTHETIC and not _attacks_its_datasets(grid, options, registry):
             grid.pop("dataset", None)
         room = MAX_TRIALS - len(trials)
-        expanded = _expand({**grid, **options}, {**declared, **variables}, registry, room)
-        trials |= dict.fromkeys(expanded)
-    order = {world: index for index, world in enumerate(dict.fromkeys(t.world for t in trials))}
-    return sorted(trials, key=lambda trial: order[trial.world])
+        if not isinstance(board := grid.get("board", ""), str):
+            raise InputError(f'board = {board!r} is not allowed. Give one "name".')
+        for trial in _expand({**grid, **options}, {**declared, **variables}, registry, room):
+            # On other scenarios than the suite's, its name for the board would mislead.
+            trials.setdefault(trial, "" if options.keys() & _SCENARIO else board.strip())
+    return trials
 
 
 def _attacks_its_datasets(

@@ -102,6 +102,11 @@ class Record:
     def failed(self) -> bool:
         return self.status in ("failed", "timeout")
 
+    @property
+    def board(self) -> str:
+        """The name that its suite gave to its board, or "" if it gave none."""
+        return str(self.metrics.get("board", ""))
+
     def flat(self) -> dict[str, Any]:
         outcome = {"status": self.status, "seconds": self.seconds, "message": self.message}
         rest = {"curve": " ".join(map(str, self.curve)), "fingerprint": self.fingerprint}

@@ -34,6 +34,12 @@ def _component(kind: str, help: str) -> Callable[[Command], Command]:
     metavar="NAME",
     help="pq, transductive, tds, testable, nasty or estimate.  [default: the learner's own]",
 )
+@click.option(
+    "--only",
+    multiple=True,
+    metavar="NAME",
+    help="Part of the suite: a board, dataset, concept, distribution, adversary or learner.",
+)
 @click.option("--seeds", type=int, metavar="N", help="Repetitions.  [default: 3]")
 @click.option(
     "--train-rows", type=int, multiple=True, metavar="N", help="Labelled rows.  [default: 20000]"
@@ -70,8 +76,9 @@ def command(
     """Run a grid of trials, and print its leaderboard.
 
     SUITE is a name or a .toml file. The component options, the sizes and --setting repeat, and
-    replace the suite's own. A SPEC is name or name(key=value, ...), and a list makes a grid:
-    'gaussian(d=[8, 16])'. Running again into the same folder does only what is missing.
+    replace the suite's own, but --dataset picks a table that the suite has. A SPEC is name or
+    name(key=value, ...), and a list makes a grid: 'gaussian(d=[8, 16])'. Running again into the
+    same folder does only what is missing.
     """
     from shiftbench.api.running import REPORT_NAME, Request
     from shiftbench.benchmark.boards.terminal import print_boards, print_notices, print_paragraph

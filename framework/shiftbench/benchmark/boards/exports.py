@@ -23,7 +23,11 @@ from shiftbench.errors import InputError
 FORMAT_VERSION = 1
 _METADATA = "shiftbench"
 _TRIAL = [field.name for field in fields(Trial)]
-_TEXTS = (*COMPONENTS, "setting", "status", "message", "curve", "fingerprint", "_digest", ".name")
+_TEXTS = (
+    *COMPONENTS,
+    *("setting", "board", "problem", "status", "message", "curve", "fingerprint"),
+    *("_digest", ".name"),
+)
 _WHOLE = ("seed", "train_rows", "test_rows")
 
 Row = dict[str, Any]

@@ -3,7 +3,7 @@
 import platform
 import sys
 import uuid
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Mapping
 from contextlib import closing, suppress
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, version
@@ -36,16 +36,18 @@ class Run:
     fingerprints: dict[Trial, str]
     memory: dict[Trial, int]
     versions: Versions
+    boards: Mapping[Trial, str]
 
     @classmethod
-    def prepare(cls, trials: Sequence[Trial], registry: Registry) -> "Run":
+    def prepare(cls, trials: Mapping[Trial, str], registry: Registry) -> "Run":
+        """Check the trials, which come with the names of their boards."""
         digests = Fingerprints(registry)
         fingerprints = {trial: digests.for_trial(trial) for trial in trials}
         # Neither the seed nor the adversary changes the memory, so it is estimated once for all.
         shapes = {trial: evolve(trial, seed=0, adversary=None) for trial in trials}
         memory = {each: memory_needed(each, registry) for each in dict.fromkeys(shapes.values())}
         needed = {trial: memory[shapes[trial]] for trial in trials}
-        return cls(registry, fingerprints, needed, Versions(registry, digests))
+        return cls(registry, fingerprints, needed, Versions(registry, digests), trials)
 
     def play(
         self,
@@ -80,8 +82,12 @@ class Run:
                         metrics |= self.versions.columns(trial)
                         metrics |= parameter_columns(trial, self.registry)
                         metrics |= crowd_columns(trial, self.registry)
+                        metrics |= {"board": board} if (board := self.boards[trial]) else {}
                         store.add(evolve(record, metrics=metrics, fingerprint=missing[trial]))
                         progress(done, len(missing))
+            for record in store.records():  # the suite may have renamed a board since
+                if (board := self.boards.get(record.trial, "")) and board != record.board:
+                    store.move(record.trial, board)
             return [record for record in store.records() if record.trial in self.fingerprints]
 
     def _records(

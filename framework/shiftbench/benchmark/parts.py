@@ -1,0 +1,47 @@
+"""Picking a part of a suite, by the names of its boards and components."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from functools import cache
+
+from shiftbench.benchmark.trial import Trial
+from shiftbench.components.parameters import nested_components
+from shiftbench.components.registry import Registry
+from shiftbench.errors import InputError, did_you_mean
+
+
+def part(trials: Mapping[Trial, str], only: Sequence[str], registry: Registry) -> dict[Trial, str]:
+    """Keep the trials that have, of each kind of thing that `only` names, one of those named.
+
+    So two datasets give the trials on either, and a board and a dataset give those on both.
+    """
+    if not only:
+        return dict(trials)
+
+    @cache
+    def spellings(kind: str, spec: str) -> set[str]:
+        nested = nested_components(registry.build(kind, spec)).values()
+        return {word for each in nested if each.kind == kind for word in (each.name, each.spec)}
+
+    found: dict[str, dict[str, set[Trial]]] = defaultdict(lambda: defaultdict(set))
+    for trial, board in trials.items():
+        if board:
+            found["board"][board].add(trial)
+        for kind, spec in trial.specs.items():
+            for word in spellings(kind, spec):
+                found[kind][word].add(trial)
+
+    by_kind: dict[str, set[Trial]] = defaultdict(set)
+    for name in only:
+        kinds = [kind for kind in ("board", *found) if name in found.get(kind, ())]
+        if not kinds:
+            known = [word for words in found.values() for word in words]
+            boards = f" Its boards are: {', '.join(found['board'])}." if found["board"] else ""
+            raise InputError(
+                f"The suite has nothing named {name!r}.{did_you_mean(name, known)}{boards} "
+                "--dry-run lists its trials."
+            )
+        by_kind[kinds[0]] |= found[kinds[0]][name]
+    if not (kept := set.intersection(*by_kind.values())):
+        raise InputError(f"No trial of the suite has {' and '.join(only)} together. Name fewer.")
+    return {trial: board for trial, board in trials.items() if trial in kept}
