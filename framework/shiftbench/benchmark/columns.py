@@ -18,10 +18,11 @@ def parameter_columns(trial: Trial, registry: Registry) -> Metrics:
     return columns
 
 
-def crowd_columns(trial: Trial, registry: Registry) -> Metrics:
-    """Return what decides the board of a trial with a crowd in a dataset."""
-    if not (trial.dataset and trial.adversary):
+def dataset_columns(trial: Trial, registry: Registry) -> Metrics:
+    """Return what a board must know of a trial's dataset, and of a crowd that is planted in it."""
+    if not trial.dataset:
         return {}
-    if not (crowd := registry.build("adversary", trial.adversary).crowd):
-        return {}
-    return {"crowd": crowd, "tuned_on": registry.build("dataset", trial.dataset).tuned_on}
+    dataset = registry.build("dataset", trial.dataset)
+    columns = {"source": str(dataset.source), "tuned_on": dataset.tuned_on}
+    crowd = trial.adversary and registry.build("adversary", trial.adversary).crowd
+    return columns | {"crowd": crowd} if crowd else columns

@@ -154,6 +154,11 @@ class Dataset(Component, ABC):
         """Whether the built-in learners were tuned on it. Boards of crowds keep such data apart."""
         return False
 
+    @property
+    def source(self) -> str:
+        """What its rows come from. On a board, datasets of one source count as one problem."""
+        return self.spec
+
 
 class Suite(Component, ABC):
     """A named grid of trials."""

@@ -25,7 +25,7 @@ _METADATA = "shiftbench"
 _TRIAL = [field.name for field in fields(Trial)]
 _TEXTS = (
     *COMPONENTS,
-    *("setting", "board", "problem", "status", "message", "curve", "fingerprint"),
+    *("setting", "board", "source", "status", "message", "curve", "fingerprint"),
     *("_digest", ".name"),
 )
 _WHOLE = ("seed", "train_rows", "test_rows")

@@ -47,8 +47,9 @@ class Terms:
         real = trial.dataset is not None
         sizes = trial.train_rows, trial.test_rows
         attacked = real and trial.adversary is not None
-        crowd = record.metrics.get("crowd", ""), bool(record.metrics.get("tuned_on"))
-        return cls(trial.setting, real, promise, *sizes, attacked, *crowd)
+        crowd = record.metrics.get("crowd", "")
+        tuned_on = bool(crowd and record.metrics.get("tuned_on"))
+        return cls(trial.setting, real, promise, *sizes, attacked, crowd, tuned_on)
 
     @property
     def abstains(self) -> bool:

@@ -12,7 +12,7 @@ from pathlib import Path
 from attrs import evolve, frozen
 
 from shiftbench.benchmark.cache.folder import CacheFolder
-from shiftbench.benchmark.columns import crowd_columns, parameter_columns
+from shiftbench.benchmark.columns import dataset_columns, parameter_columns
 from shiftbench.benchmark.identity.fingerprint import Fingerprints
 from shiftbench.benchmark.identity.versions import Versions
 from shiftbench.benchmark.running.cluster import play_on_cluster
@@ -81,7 +81,7 @@ class Run:
                         metrics = record.metrics | self._promise(trial)
                         metrics |= self.versions.columns(trial)
                         metrics |= parameter_columns(trial, self.registry)
-                        metrics |= crowd_columns(trial, self.registry)
+                        metrics |= dataset_columns(trial, self.registry)
                         metrics |= {"board": board} if (board := self.boards[trial]) else {}
                         store.add(evolve(record, metrics=metrics, fingerprint=missing[trial]))
                         progress(done, len(missing))
