@@ -72,7 +72,7 @@ def remove_outliers(
         samples = Reference.draw(source, rng, needed=needed)
     else:
         rows, batch = _as_rows(source, test)
-        samples = Reference.split(rows, rng, needed=needed)[0]
+        samples = Reference.split(rows, rng, needed=needed)[0].without_odd_rows()
     selector = spectral.fit(samples, batch)
     assert isinstance(selector, SpectralSelector)
     return evolve(selector, names=names)
@@ -109,7 +109,7 @@ def check_shift(
         # A difference in precision alone, as between float32 and float64, is no shift.
         pairs = zip(batch.T, rows.T, strict=True)
         batch = np.column_stack([snap(new, frequent_levels(old)) for new, old in pairs])
-        samples = Reference.split(rows, rng, needed=HELD_OUT_NEEDED)[0]
+        samples = Reference.split(rows, rng, needed=HELD_OUT_NEEDED)[0].without_odd_rows()
     else:
         return _check_tables(source, test, tolerance, degree, seed)
     verdict = tolerant_test(samples, batch, tolerance=tolerance, degree=degree)

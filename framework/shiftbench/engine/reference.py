@@ -3,7 +3,7 @@
 from typing import Protocol
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 from numpy.random import Generator
 from numpy.typing import NDArray
 
@@ -13,6 +13,7 @@ from shiftbench.engine.bases.whitening import Moments, WhitenedBasis
 from shiftbench.engine.binomial import CONFIDENCE, allowance, rows_needed
 from shiftbench.engine.copies import units
 from shiftbench.engine.memory import IdentityCache
+from shiftbench.engine.odd_cells import UsualRange
 from shiftbench.engine.split import MOST_FITTING, Split
 from shiftbench.errors import InputError
 from shiftbench.storable import Storable
@@ -20,6 +21,7 @@ from shiftbench.storable import Storable
 DRAWN_ROWS = 20_000  # for each job, when the distribution can be sampled
 AUTOMATIC_FEATURES = 1_000
 _BASIS_VALUES = 2**23  # of a wide table's fitting rows, that are enough to estimate a basis
+_MOST_ODD = 0.2  # of the rows; where more have an odd value, that is how the table is
 _VECTOR_COUNTS_AS = 8  # in a distance, a vector weighs as much as this many columns at most
 
 
@@ -75,6 +77,23 @@ class Reference(Storable):
         """
         split = Split.draw(units(rows), rng, needed)
         return reference_of(rows, split), split.held_out
+
+    def without_odd_rows(self) -> "Reference":
+        """Set aside the few rows with a value far beyond the rest of its column, such as -999.
+
+        In a short table they would set every scale and limit, and the filter would pass whatever
+        is nearer than they are. Those that are held out are forfeited, so the bound covers them.
+        """
+        if not len(self.tuning):
+            return self
+        parts = self.fitting, self.tuning
+        usual = UsualRange.fit(parts, self.columns)
+        odd = [usual.is_left_by(part) for part in parts]
+        if max(mask.mean() for mask in odd) > _MOST_ODD:
+            return self
+        fitting, tuning = (p[~m] if m.any() else p for p, m in zip(parts, odd, strict=True))
+        forfeited = self.forfeited | usual.is_left_by(self.held_out)
+        return evolve(self, fitting=fitting, tuning=tuning, forfeited=forfeited)
 
     @property
     def columns(self) -> int:

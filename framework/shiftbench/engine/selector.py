@@ -21,8 +21,9 @@ class Certificate(Storable):
         estimated ones.
     stop_reason: "converged" (no more amplified than an unshifted batch), "max-amplification",
         "budget" (the rejection rate ran out), "no-cut" (no tail stands out from the reference's),
-        "round-limit", "span" (too many reference rows leave the span to meet the rate), or, for a
-        selector without cuts, "threshold". With a target error it is "estimated" or "audited".
+        "round-limit", "span" (too many reference rows are unlike all others to meet the rate), or,
+        for a selector without cuts, "threshold". With a target error it is "estimated" or
+        "audited".
     covers: which polynomials the amplification is about, if not those of all the columns.
     error_bound: after an audit, the most that the error among the batch's answered rows is, with
         probability `confidence` over the choice of the audited rows.

@@ -104,7 +104,9 @@ class SpectralFilter:
 
         # The held-out rows choose only how far to go along the one nested sequence.
         survived = np.where(reference.forfeited, 0, cuts.survived(viewed_reference.held_out))
-        steps = int(np.sort(survived)[allowed])
+        # Rows that are lost whatever they choose can loosen the bound, but undo no cut.
+        lost = int(np.count_nonzero(survived == 0))
+        steps = int(np.sort(np.append(survived, cuts.steps))[max(allowed, lost)])
         rejected = survived < steps
         spent = int(rejected.sum())
         threshold = LARGEST
@@ -113,7 +115,7 @@ class SpectralFilter:
                 cuts, steps, viewed_reference.held_out, survived == 0, allowed
             )
             kept = KeptRows(basis, viewed_batch, cuts.keeps(viewed_batch))
-            reason = "span" if spent > allowed else "budget"
+            reason = "budget"
         elif then is not None:
             risks = finite(then.risk(held_out))
             threshold, spent = find_threshold(risks, rejected, allowed)
@@ -127,7 +129,7 @@ class SpectralFilter:
         certificate = Certificate(
             rejection_bound=upper_bound(spent, len(survived), self.confidence),
             confidence=self.confidence,
-            stop_reason=reason,
+            stop_reason="span" if lost > allowed else reason,
             amplification=kept.amplification(),
             degree=basis.degree,
             exact=_is_exact(basis),
@@ -213,10 +215,8 @@ def _stopped_early(
     If those steps leave out a leverage limit, the held-out rows set one. A row far beyond all of
     them is then refused, even when the rows that are `rejected` already exceed the rate.
     """
-    if steps >= len(cuts.leverage_limits):
-        return cuts.first(steps), allowed
     limit, spent = find_threshold(finite(cuts.basis.leverage(held_out)), rejected, allowed)
-    if rejected.all():  # no held-out row is left to set a limit, so keep that of the tuning rows
-        limit = 0.0
+    if steps >= len(cuts.leverage_limits):
+        return cuts.first(steps), spent
     limits = np.array([LARGEST, np.clip(limit, cuts.leverage_limits[-1], LARGEST)])
     return evolve(cuts.first(1), leverage_limits=limits), spent
