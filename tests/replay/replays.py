@@ -52,12 +52,18 @@ PLAIN_SCENARIO = {
 }
 RECIPE = "city-rain"  # small, and no row of it repeats
 CROWD_TABLE = "subset(dataset=olive-area, hold_out=true)"
+FLOODED = {
+    "dataset": "subset(dataset=weather-city)",
+    "adversary": "flood",
+    "learner": "confidence(degree=1)",
+}
 CUBE = {"distribution": "hypercube(d=8)"}
 # The setting pq deals repeated rows into halves by a hash, which their last bits would change.
 SEARCHED = {"setting": "transductive", "learner": "pq-chow", "concept": "halfspace"}
 # What an entry needs beyond that, to be suitable or to reach its own code.
 SPECIAL = {
     "adversary adaptive": SEARCHED,
+    "adversary flood": dict.fromkeys(PLAIN_SCENARIO) | FLOODED,
     "adversary lookalikes": SEARCHED,
     "adversary poisoner": {"learner": "nasty-l1"},
     "adversary subcube": CUBE,

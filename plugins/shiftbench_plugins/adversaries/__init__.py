@@ -15,8 +15,15 @@ from shiftbench_plugins.adversaries.moves import (
 from shiftbench_plugins.adversaries.nasty import LabelFlips, LeveragePoisoning, RemoveAndReplace
 from shiftbench_plugins.adversaries.poisoner import Poisoner
 from shiftbench_plugins.adversaries.regions import Boundary, Conditioning, DensityRatio, Subcube
-from shiftbench_plugins.adversaries.spoiling import ChangedUnit, StuckValue, SwappedColumns
+from shiftbench_plugins.adversaries.spoiling import (
+    AddedOffset,
+    ChangedUnit,
+    MissingValues,
+    StuckValue,
+    SwappedColumns,
+)
 from shiftbench_plugins.adversaries.white_box import (
+    Flood,
     Mistakes,
     RealMistakes,
     SurestMistakes,
@@ -43,13 +50,16 @@ def shiftbench_adversaries() -> list[type[Adversary]]:
         SurestMistakes,
         UnderThreshold,
         RealMistakes,
+        Flood,
         Adaptive,
         Lookalikes,
         NewClass,
         OtherPopulation,
         ChangedUnit,
+        AddedOffset,
         SwappedColumns,
         StuckValue,
+        MissingValues,
         KnownClass,
         NoCrowd,
         LabelFlips,

@@ -52,6 +52,18 @@ class ChangedUnit(Spoiling):
 
 
 @frozen
+class AddedOffset(Spoiling):
+    """A crowd of rows in which some columns have a constant added, as from a sensor's drift."""
+
+    name = "added-offset"
+    distance: float = parameter(2.0, within=(0, 1e6), help="How far, in standard deviations.")
+
+    def spoil(self, values: Floats, rng: Generator) -> Floats:
+        signs = rng.choice([-1, 1], values.shape[1])
+        return np.asarray(values + self.distance * signs * values.std(axis=0))
+
+
+@frozen
 class SwappedColumns(Spoiling):
     """A crowd of rows in which some columns hold each other's values."""
 
@@ -73,3 +85,13 @@ class StuckValue(Spoiling):
     def spoil(self, values: Floats, rng: Generator) -> Floats:
         stuck = [rng.choice(np.unique(column)) for column in values.T]
         return np.tile(stuck, (len(values), 1))
+
+
+@frozen
+class MissingValues(Spoiling):
+    """A crowd of rows with gaps in some columns, which were filled with the median and not marked."""
+
+    name = "missing-values"
+
+    def spoil(self, values: Floats, rng: Generator) -> Floats:
+        return np.tile(np.median(values, axis=0), (len(values), 1))

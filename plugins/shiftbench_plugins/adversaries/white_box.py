@@ -15,11 +15,14 @@ from shiftbench.plugin import (
     class_labels,
     parameter,
 )
+from shiftbench_plugins.adversaries.crowds import InDatasets
 from shiftbench_plugins.adversaries.planting import Planting, pool, resample, share_parameter, top
 
 _AFTER_TRAINING = ("pq", "transductive", "tds")
 _FEWEST = 20
 _TRIAL_ROWS = 10_000
+_FEWEST_IN_FLOOD = 3
+_FEW_VALUES = 10
 
 
 @frozen
@@ -51,6 +54,27 @@ class SurestMistakes(Planting):
 
     def replace(self, rows: Rows, view: View, rng: Generator) -> Rows:
         return resample(_mistakes(view, self.surest, rng), len(rows), rng)
+
+
+@frozen
+class Flood(InDatasets, Planting):
+    """Flood a dataset's batch with noisy copies of the model's mistakes on the test table.
+
+    Columns of ten values or fewer get no noise, since a value between theirs would stand out. Where
+    the model errs more often than a learner may refuse, no learner can withstand it.
+    """
+
+    name = "flood"
+    surest: float = parameter(1.0, within=(0, 1), help="The share of all mistakes that is used.")
+    noise: float = parameter(0.05, within=(0, 0.05), help="In standard deviations of a column.")
+
+    def replace(self, rows: Rows, view: View, rng: Generator) -> Rows:
+        copies = resample(_mistakes(view, self.surest, rng, _FEWEST_IN_FLOOD), len(rows), rng)
+        usual = view.distribution.sample(_TRIAL_ROWS, rng)
+        spread = usual.std(axis=0) * [len(np.unique(column)) > _FEW_VALUES for column in usual.T]
+        # A copy must stay near enough to its row to keep the label.
+        steps = np.clip(rng.standard_normal(rows.shape), -3, 3)
+        return np.asarray(copies + self.noise * spread * steps)
 
 
 @frozen
@@ -93,7 +117,7 @@ class UnderThreshold(Adversary):
         return batch(low)
 
 
-def _mistakes(view: View, surest: float, rng: Generator) -> Rows:
+def _mistakes(view: View, surest: float, rng: Generator, fewest: int = _FEWEST) -> Rows:
     """Return the share `surest` of a pool's mistakes, or if it has none its nearest misses."""
     if view.hypothesis is None:
         raise Unsuitable("A white-box adversary needs a hypothesis to attack.")
@@ -104,5 +128,5 @@ def _mistakes(view: View, surest: float, rng: Generator) -> Rows:
     true_score = np.where(right, scores, scores.min(axis=1, keepdims=True)).max(axis=1)
     wrongness = np.where(right, -np.inf, scores).max(axis=1) - true_score
     count = int((wrongness > 0).sum())
-    wanted = max(surest * count, min(count, _FEWEST)) or _FEWEST
+    wanted = max(surest * count, min(count, fewest)) or fewest
     return top(rows, wrongness, (wanted - 0.5) / len(rows))

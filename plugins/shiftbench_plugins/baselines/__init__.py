@@ -14,6 +14,7 @@ from shiftbench_plugins.baselines.scoring import (
     DomainMargin,
     NoAbstain,
 )
+from shiftbench_plugins.baselines.simple import PaddedError, ThreeHalfspaces, TrimmedMean
 from shiftbench_plugins.baselines.two_sample import (
     ChowTest,
     ClassifierTest,
@@ -51,4 +52,7 @@ def shiftbench_learners() -> list[type[Learner]]:
         NoFilter,
         Sever,
         QuantumEntropy,
+        ThreeHalfspaces,
+        TrimmedMean,
+        PaddedError,
     ]

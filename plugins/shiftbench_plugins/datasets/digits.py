@@ -17,6 +17,7 @@ class Digits(Dataset):
 
     name = "digits"
     tuned_on = True
+    source = "digit-images"
     unseen: int = parameter(2, within=(0, 8), help="How many digits training lacks.")
 
     def load(self, rng: Generator) -> Pair:

@@ -36,6 +36,10 @@ class Subset(Dataset):
     def tuned_on(self) -> bool:
         return self.dataset.tuned_on
 
+    @property
+    def source(self) -> str:
+        return self.dataset.source
+
     def load(self, rng: Generator) -> Pair:
         pair = self.dataset.load(rng)
         batch = self.batch

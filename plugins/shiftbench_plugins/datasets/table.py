@@ -74,6 +74,10 @@ class Split(Dataset):
         same = ("train", "test", "label", "categorical", "ignore")
         return Division(tables=(self.table,), **{name: getattr(self, name) for name in same})
 
+    @property
+    def source(self) -> str:
+        return self.table
+
     def files(self) -> tuple[Path, ...]:
         return self._division.files()
 

@@ -37,6 +37,17 @@ class Quick(_Packaged):
 
 
 @frozen
+class Arena(_Packaged):
+    """One field of learners against every threat, on problems that nothing was tuned on.
+
+    The threats are an adaptive attack, floods of a model's mistakes, drift, a new class and broken
+    columns. Crowd finders and correctors have boards of their own. It needs the extra `data`.
+    """
+
+    name = "arena"
+
+
+@frozen
 class Paper(_Packaged):
     """Each row of the paper's tables, in each setting that it is claimed for."""
 
@@ -101,4 +112,4 @@ class Estimate(_Packaged):
 
 @hookimpl
 def shiftbench_suites() -> list[type[Suite]]:
-    return [Quick, Paper, PQ, TDS, Nasty, Real, Untuned, Crowds, Estimate, Local]
+    return [Quick, Arena, Paper, PQ, TDS, Nasty, Real, Untuned, Crowds, Estimate, Local]

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import cast
 
 import numpy as np
+import scipy
 from attrs import evolve, field, frozen
 from numpy.random import Generator
 from numpy.typing import NDArray
@@ -20,12 +21,14 @@ from shiftbench.components.parameters import parameters
 from shiftbench.components.registry import Registry
 from shiftbench.components.scenarios import Batch, Dataset, Distribution, View
 from shiftbench.components.training import Multiclass, Training, class_labels
-from shiftbench.engine.arrays import Floats, Labels, Rows
+from shiftbench.engine.arrays import Floats, Indices, Labels, Mask, Rows
 from shiftbench.engine.copies import row_keys, units
 from shiftbench.engine.reference import Reference, reference_of
 from shiftbench.engine.split import Split
 from shiftbench.engine.verdict import HELD_OUT_NEEDED
 from shiftbench.errors import Unsuitable
+
+_REACH = 0.2  # standard deviations, in every column, within which a row has a test row's label
 
 
 @frozen(eq=False)
@@ -43,25 +46,44 @@ class PlantableRows(Distribution):
 
 @frozen(eq=False)
 class KnownLabels(Multiclass):
-    """Looks up a test row's label. Equal rows all get the label of the first of them."""
+    """Gives a test row's label to that row and to its near copies.
+
+    Equal rows all get the label of the first of them.
+    """
 
     keys: NDArray[np.uint64]
+    rows: Rows
+    spread: Floats
     labels: Labels
     classes: int
 
     @classmethod
     def from_sample(cls, test: Sample) -> "KnownLabels":
         keys, first = np.unique(row_keys(test.rows), return_index=True)
-        return cls(keys, test.labels[first], test.classes)
+        return cls(keys, test.rows[first], test.rows.std(axis=0), test.labels[first], test.classes)
 
     def predict(self, rows: Rows) -> Labels:
+        positions, altered = self.look_up(rows)
+        if altered.any():
+            positions[altered] = self._nearest(rows[altered])
+        return self.labels[positions]
+
+    def look_up(self, rows: Rows) -> tuple[Indices, Mask]:
+        """Return each row's position among the test rows, and mark those that are none of them."""
         keys = row_keys(rows)
         positions = np.searchsorted(self.keys, keys) % len(self.keys)
-        if (self.keys[positions] != keys).any():
+        return positions, self.keys[positions] != keys
+
+    def _nearest(self, rows: Rows) -> Indices:
+        scale = np.maximum(self.spread, 1e-12)
+        tree = scipy.spatial.KDTree(self.rows / scale)
+        distances, nearest = tree.query(rows / scale, p=np.inf, distance_upper_bound=_REACH)
+        if np.isinf(distances).any():
             raise validation.BadAnswer(
-                "Only a test row has a label. Plant rows as they are sampled."
+                "Only a test row has a label. Plant rows as they are sampled, or move them by less "
+                f"than {_REACH} standard deviations in each column."
             )
-        return self.labels[positions]
+        return np.asarray(nearest)
 
     def class_scores(self, rows: Rows) -> Floats:
         return np.asarray(self.predict(rows)[:, None] == class_labels(self.classes), float)
@@ -152,13 +174,12 @@ class Real(World):
         return cast("WatchedArray", cast("KnownLabels", view.concept).labels).was_read
 
     def _labelled(self, batch: Batch, rng: Generator) -> Sample:
-        if batch.altered and self.training.reference.extra:
+        known, planted = KnownLabels.from_sample(self.test), batch.rows[batch.planted]
+        if self.training.reference.extra and (batch.altered or known.look_up(planted)[1].any()):
             raise Unsuitable("A deployed model's outputs are not known for rows that were altered.")
         labels = self.fresh.labels[: len(batch.rows)].copy()
         if not batch.altered:
-            labels[batch.planted] = KnownLabels.from_sample(self.test).predict(
-                batch.rows[batch.planted]
-            )
+            labels[batch.planted] = known.predict(planted)
         return Sample(batch.rows, validation.read_only(labels), classes=self.test.classes)
 
     @cached_property
