@@ -89,7 +89,7 @@ class StuckValue(Spoiling):
 
 @frozen
 class MissingValues(Spoiling):
-    """A crowd of rows with gaps in some columns, which were filled with the median and not marked."""
+    """A crowd of rows with gaps in some columns, which the median fills without a mark."""
 
     name = "missing-values"
 

@@ -1,4 +1,4 @@
-"""Baselines of a few lines. Each suits one kind of problem, so a board that it leads is too narrow."""
+"""Baselines of a few lines. A board that one of them leads is too narrow."""
 
 import numpy as np
 import scipy

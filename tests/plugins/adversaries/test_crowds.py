@@ -5,6 +5,8 @@ import pytest
 
 from shiftbench.benchmark.playing.judge import Judge
 from shiftbench.benchmark.suite import plan
+from shiftbench.benchmark.worlds.real import KnownLabels
+from shiftbench.benchmark.worlds.validation import BadAnswer
 from shiftbench.plugin import Unsuitable
 
 ROWS, CLASSES = 1_500, 4
@@ -77,6 +79,8 @@ def test_another_population_is_the_test_table_and_a_clean_batch_is_untouched(pla
         ("changed-unit", 1, lambda old, new: np.allclose(new, 2.54 * old)),
         ("swapped-columns", 2, lambda old, new: (new == old[:, ::-1]).all()),
         ("stuck-value(columns=1)", 4, lambda old, new: (new == new[0]).all()),
+        ("added-offset", 1, lambda old, new: np.ptp(new - old) < 1e-9 < abs(new - old).min()),
+        ("missing-values", 1, lambda old, new: 0.3 < np.mean(old < np.unique(new).item()) < 0.7),
     ],
 )
 def test_spoiled_rows_keep_their_labels(adversary, columns, is_spoiled, planted):
@@ -86,6 +90,31 @@ def test_spoiled_rows_keep_their_labels(adversary, columns, is_spoiled, planted)
     assert (changed.sum(), len(new)) == (columns, 75)
     assert is_spoiled(old, new)
     assert (batch.labels == np.floor(batch.original[:, 0])).all()
+
+
+@pytest.mark.parametrize("surest", [1, 0.2])
+def test_a_flood_is_of_near_copies_of_mistakes_with_their_labels(surest, planted):
+    world, batch = planted(f"flood(surest={surest})")
+    flood, test = batch.rows[batch.planted], world.test
+    steps = np.abs(flood[:, None] - test.rows) / test.rows.std(axis=0)
+    source = steps.max(axis=2).argmin(axis=1)
+    assert len(np.unique(flood, axis=0)) == len(batch.rows) / 2
+    assert steps[np.arange(len(flood)), source].std() == pytest.approx(
+        0.03, abs=0.005
+    )  # of |noise|
+    assert (batch.labels[batch.planted] == test.labels[source]).all()
+    (hypothesis, _), *_ = world.training._fitted.values()
+    wrong = hypothesis.predict(test.rows) != test.labels
+    assert wrong[source].mean() > 0.95  # a copy may land nearer to another row
+    assert len(set(source[wrong[source]])) <= max(surest * wrong.sum() + 1, 3)
+
+
+def test_a_row_far_from_every_test_row_has_no_label(planted):
+    world, _ = planted("no-crowd")
+    known, row = KnownLabels.from_sample(world.test), world.test.rows[:1]
+    assert known.predict(row + 1e-6) == world.test.labels[0]
+    with pytest.raises(BadAnswer, match="Only a test row has a label"):
+        known.predict(row + np.array([0, 0, 0, 2]))
 
 
 def test_two_classes_are_too_few_to_hold_one_out(registry, rng):
