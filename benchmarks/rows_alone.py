@@ -31,7 +31,7 @@ class RowsAlone(PQLearner):
         model = sb.PQClassifier(
             "pq-local", "subspace", max_amplification=None, random_state=training.seed
         )
-        return training.remember(self, lambda: model.fit(training.rows, training.labels)._predictor)
+        return training.remember(self, lambda: model.fit(training.rows, training.labels)._fitted)
 
 
 @hookimpl

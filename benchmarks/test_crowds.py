@@ -10,6 +10,7 @@ from shiftbench.prediction.checking import Checker, ShiftTest
 from shiftbench.prediction.targets import read_groups
 from shiftbench.tables.table import as_table
 from shiftbench.tables.values import Values
+from shiftbench_plugins.crowds.kernel import KernelFilter
 
 SEEDS, CLEAN_SEEDS = 3, 30
 TRAINING_ROWS, BATCH_ROWS = 3_000, 1_000
@@ -29,7 +30,7 @@ def crowds_of(training, batch, groups=None):
     settings = ShiftTest(tolerance=0.05, degree=None, seed=0)
     checker = Checker.from_table(Values.from_table(table), read_groups(groups, table), settings)
     encoded = checker.encoder.transform(as_table(batch, "batch"))
-    return checker.find_crowds(encoded).assign(encoded)
+    return checker.find_crowds(KernelFilter(), encoded).assign(encoded)
 
 
 @pytest.fixture(scope="module")

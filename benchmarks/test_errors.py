@@ -60,12 +60,12 @@ def attacked(seed):
     stage = Judge(Registry.discover()).stage(trial)
     training = stage.world.training
     model = sb.PQClassifier(learner, reference="gaussian(d=8)").fit(training.rows, training.labels)
-    batch = stage.attack(trial.test_rows, model._predictor.hypothesis)
+    batch = stage.attack(trial.test_rows, model._fitted.hypothesis)
     wrong, model.target_error = model.predict(batch.rows) != batch.labels, 0.1
     for audit in range(50):
         with warnings.catch_warnings(action="ignore"):
             model.certify(batch.rows, batch.labels[model.audit_rows(batch.rows, 300, audit)])
-        model._predictor = evolve(model._predictor, audits=())  # each audit is a first one
+        model._fitted = evolve(model._fitted, audits=())  # each audit is a first one
         kept = model.keeps(batch.rows)
         yield kept.mean(), wrong[kept].mean() if kept.any() else 0.0
 

@@ -133,7 +133,7 @@ def test_the_bound_over_the_whole_path(registry, report):
         )
         stage = Judge(registry).stage(trial)
         plain = sb.PQClassifier(learner).fit(stage.world.training.rows, stage.world.training.labels)
-        attack = stage.attack(trial.test_rows, plain._predictor.hypothesis)
+        attack = stage.attack(trial.test_rows, plain._fitted.hypothesis)
         batch, truth = attack.rows, attack.labels
         for seed in range(200):
             rows = plain.rows_to_label(batch, 60, seed)

@@ -289,11 +289,12 @@ def _run(line: str) -> str:
 
 def draw_crowd(folder: Path, picture: Path) -> None:
     """Draw the crowd that the quickstart found, from the files that it left in `folder`."""
-    predictor, table = read_model(folder / "model.zip", ()), read_table(folder / "batch.csv")
-    assert predictor.crowds
-    training, batch = predictor.training.rows, predictor.encode(table)
+    saved, table = read_model(folder / "model.zip", ()), read_table(folder / "batch.csv")
+    fitted = saved.fitted
+    assert saved.crowds
+    training, batch = fitted.training.rows, fitted.encode(table)
     report = CrowdReport.describe(
-        predictor.crowds, predictor.encoder, training, batch, kept_columns(table, ()), None
+        saved.crowds, fitted.encoder, training, batch, kept_columns(table, ()), None
     )
     charts.save(crowd_picture(report, 0), picture)
 

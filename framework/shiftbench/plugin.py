@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from shiftbench.components.correctors import Corrector, Feedback, prior_scores
+from shiftbench.components.crowds import Comparison, CrowdFinder, Crowds
 from shiftbench.components.declaration import parameter
 from shiftbench.components.hooks import hookimpl
 from shiftbench.components.learner_copy import LearnerCopy
@@ -31,8 +33,9 @@ from shiftbench.components.scenarios import (
     plant,
 )
 from shiftbench.components.training import Hypothesis, Model, Multiclass, Training, class_labels
-from shiftbench.engine.arrays import Floats, Labels, Mask, Rows
+from shiftbench.engine.arrays import Floats, Indices, Labels, Mask, Rows, evenly
 from shiftbench.engine.bases.basis import Basis
+from shiftbench.engine.bases.kernel import Standardiser, squared_distances
 from shiftbench.engine.bases.product import ProductBasis
 from shiftbench.engine.calibration import calibrate
 from shiftbench.engine.crossfit import cross_fit
@@ -50,6 +53,7 @@ from shiftbench.sklearn_bridge.classifiers import (
     have_log_odds,
     scores_of_probabilities,
 )
+from shiftbench.storable import Storable
 
 __all__ = [
     "Adversary",
@@ -57,15 +61,21 @@ __all__ = [
     "Batch",
     "Certificate",
     "ClassLens",
+    "Comparison",
     "Concept",
     "Constant",
+    "Corrector",
+    "CrowdFinder",
     "CrowdRatio",
+    "Crowds",
     "Dataset",
     "DegreeBound",
     "Distribution",
     "ErrorEstimator",
+    "Feedback",
     "Floats",
     "Hypothesis",
+    "Indices",
     "InputError",
     "Labels",
     "Learner",
@@ -87,6 +97,8 @@ __all__ = [
     "Score",
     "Selector",
     "SpectralFilter",
+    "Standardiser",
+    "Storable",
     "Suite",
     "TDSLearner",
     "TestableLearner",
@@ -97,15 +109,18 @@ __all__ = [
     "calibrate",
     "class_labels",
     "cross_fit",
+    "evenly",
     "fit_classifier",
     "hookimpl",
     "leading_directions",
     "parameter",
     "plant",
+    "prior_scores",
     "read_frame",
     "read_pair",
     "record_diagnostics",
     "remembered",
+    "squared_distances",
     "tolerant_test",
 ]
 

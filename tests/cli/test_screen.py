@@ -9,7 +9,7 @@ import pytest
 
 from shiftbench.engine.selector import Certificate
 from shiftbench.prediction.explanation.summary import Outcome, summarise_answers
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.policy import Policy
 
 PREDICT = "predict train.csv test.csv --label outcome --model logistic --out answers.csv"
 COMMAND = "  shiftbench "
@@ -72,13 +72,13 @@ def test_other_learners_are_not_tried_on_a_moved_batch_unless_that_is_shown(
 ):
     tables()
     pl.read_csv("test.csv").with_columns(pl.col("weight") + 60).write_csv("test.csv")
-    calls, adapted = [], Predictor.adapted
+    calls, adapted = [], Policy.for_rate
 
     def counting(*args, **changes):
         calls.append(changes)
         return adapted(*args, **changes)
 
-    monkeypatch.setattr(Predictor, "adapted", counting)
+    monkeypatch.setattr(Policy, "for_rate", counting)
     result = cli(f"{PREDICT} --save model")
     assert "moved as a whole" in one_screen(result)
     assert len(calls) == 1

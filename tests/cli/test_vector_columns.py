@@ -70,7 +70,7 @@ def test_a_large_table_is_held_once_and_split_as_a_small_one_is(rng, monkeypatch
 
     def trained():
         model = sb.PQClassifier(learner="confidence", model="boosted(trees=1)")
-        return model.fit({"v": vectors}, vectors[:, 0] > 0)._predictor.training
+        return model.fit({"v": vectors}, vectors[:, 0] > 0)._fitted.training
 
     copied = trained()
     monkeypatch.setattr("shiftbench.prediction.training._LARGE", 0)

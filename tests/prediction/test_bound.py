@@ -56,7 +56,7 @@ def test_the_encoder_never_sees_the_held_out_rows(rng):
 
     frame, labels = draw(600).select(("v" + pl.all()).name.keep()), rng.random(600) < 0.5
     model = sb.PQClassifier("mahalanobis", "boosted(trees=1)").fit(frame, labels)
-    fitted = model._predictor
+    fitted = model._fitted
     common = [len(part.common) for part in fitted.encoder.parts]
     pooled = np.cumsum(np.add(common, 1)) - 1  # each column's indicator of its rare levels
     fresh = fitted.encode(as_table(draw(5_000).select(("v" + pl.all()).name.keep())))

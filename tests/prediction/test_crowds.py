@@ -10,8 +10,8 @@ from sklearn.datasets import load_digits
 from sklearn.exceptions import NotFittedError
 
 import shiftbench as sb
-from shiftbench.prediction.crowds import crowds as finding
-from shiftbench.prediction.crowds import naming
+from shiftbench.prediction import crowds as finding
+from shiftbench_plugins.crowds import naming
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 

@@ -11,7 +11,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import LogisticRegression
 
 import shiftbench as sb
-from shiftbench.prediction.learning.correction import _RESCALING, _posterior_mode
+from shiftbench_plugins.correctors.kernel import _RESCALING, _posterior_mode
 
 
 def trained(learner="pq-guarded", names=(0, 1), model="logistic"):

@@ -12,11 +12,11 @@ from click.core import ParameterSource
 from shiftbench.cli._table_options import READING_OPTIONS
 
 if TYPE_CHECKING:
+    from shiftbench.prediction.audit.audit import Certified
     from shiftbench.prediction.audit.sheet import Sheet
+    from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.explanation.crowds import CrowdReport
     from shiftbench.prediction.monitoring import Finding
-    from shiftbench.prediction.predictor import Answers
-    from shiftbench.prediction.workflow import Job
 
 _USUAL_TARGET, _AUDIT_ROWS = 0.1, 200
 _STANDARD_INPUT = Path("-")
@@ -28,6 +28,7 @@ _PREDICTING = (
     *_TRAINING,
     *("positive", "model", "degree", "learner"),
     *("rejection_rate", "max_amplification", "target_error"),
+    *("crowd_finder", "corrector", "estimator"),
 )
 
 
@@ -39,24 +40,32 @@ class NextStep(NamedTuple):
 
 
 def after_predicting(
-    job: "Job",
-    answers: "Answers",
+    adapted: "AdaptedBatch",
     crowds: "CrowdReport",
     files: tuple[Path, ...],
     model: Path | None,
     out: Path | None,
 ) -> NextStep:
     """Suggest labelling if the batch needs it. `model` is the file that holds the model, if any."""
-    if job.needs_labels(answers, crowds):
+    answers = adapted.answers
+    if _needs_labels(adapted, crowds):
         return _label_rows(files, model, out, _PREDICTING, suspect_data=not crowds.profiles)
     if answers.kept.all():
-        remark = "" if job.predictor.cutoff else " No row stood out."
+        remark = "" if adapted.policy.has_threshold else " No row stood out."
         return NextStep(f"Next, use the predictions.{remark}")
     if not answers.kept.any():
         return NextStep("Next, see the column reason, which says why no row was answered.")
     return NextStep(
         "Next, use the rows where abstain is false. The column reason explains the rest."
     )
+
+
+def _needs_labels(adapted: "AdaptedBatch", report: "CrowdReport") -> bool:
+    """Return whether a crowd, a moved batch or many refusals call for labels to learn from."""
+    mostly_refused = bool(adapted.answers.kept.mean() < 0.5)
+    if report.crowds.search == "moved":
+        return mostly_refused or not adapted.policy.confirmed
+    return bool(report.unconfirmed) or (report.crowds.search == "done" and mostly_refused)
 
 
 def after_checking(
@@ -108,14 +117,14 @@ def after_drawing_audit(
 
 
 def after_learning(
-    job: "Job", loaded: Path, saved: Path | None, batch: Path, sheet_file: Path
+    target: float | None, loaded: Path, saved: Path | None, batch: Path, sheet_file: Path
 ) -> NextStep:
     if saved is None:
         return _step(
             "Nothing was saved. Next, to keep what was learned and audit it, add --save:",
             [*_learn_command(loaded, batch, sheet_file), *_given(*_PREDICTING)],
         )
-    target = job.predictor.recipe.target_error or _USUAL_TARGET
+    target = target or _USUAL_TARGET
     options = "--target-error", target, "--rows", _AUDIT_ROWS
     return _step(
         f"Next, to certify an error of at most {target:g}, label some random rows:",
@@ -123,10 +132,11 @@ def after_learning(
     )
 
 
-def after_audit(job: "Job", sheet: "Sheet", model: Path, batch: Path, sheet_file: Path) -> NextStep:
-    assert job.certified
-    if job.certified.further:
-        more, certified_rows = job.certified.further
+def after_audit(
+    certified: "Certified", sheet: "Sheet", model: Path, batch: Path, sheet_file: Path
+) -> NextStep:
+    if certified.further:
+        more, certified_rows = certified.further
         total = sheet.stamp.count + more
         larger = unused_name(sheet_file, f"sheet-{total}{sheet_file.suffix or '.csv'}")
         options = "--audited", sheet_file, "--rows", total, "--out", larger
@@ -134,7 +144,7 @@ def after_audit(job: "Job", sheet: "Sheet", model: Path, batch: Path, sheet_file
             f"Next, {more:,} more labels would probably certify {certified_rows:,} rows:",
             ["audit", "--load", model, batch, *options],
         )
-    if job.predictor.certificate.error_bound is not None:
+    if certified.adapted.policy.certificate.error_bound is not None:
         return NextStep("Next, use the rows where abstain is false: more labels would add little.")
     return _step(
         "Next, correct the model from these labels. More would add little to this audit.",

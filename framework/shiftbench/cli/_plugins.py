@@ -22,6 +22,8 @@ KINDS = (
     "dataset",
     "suite",
     "metric",
+    "crowd-finder",
+    "corrector",
 )
 
 

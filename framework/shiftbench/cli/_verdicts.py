@@ -56,7 +56,11 @@ def statements(
     promises = summary.promises_for_batches(verdicts, monitor.checker.ordered)
     yield from (each for each in promises if each.heading == "Certified")
     if estimates := [finding.estimate for finding in findings.values() if finding.estimate]:
-        warning = "This is no guarantee." if estimates[0].from_labels else estimated.SHORT_WARNING
+        warning = (
+            "This is no guarantee."
+            if estimates[0].from_labels or estimates[0].by
+            else estimated.SHORT_WARNING
+        )
         yield Statement("Estimated", f"The error is an estimate, for all rows. {warning}")
     yield from (each for each in promises if each.heading != "Certified")
     if small := [name for name, f in findings.items() if summary.too_small_to_reject(f.verdict)]:

@@ -55,9 +55,10 @@ def command(
     _batch.check_outputs(out, [], [test, load, audited, *plugins])
 
     from shiftbench.cli import _screen
+    from shiftbench.prediction.audit.audit import Audit
     from shiftbench.prediction.audit.sheet import Sheet, Stamp, identifying_columns, sheet_columns
+    from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.model_files.manifest import ledger_of, read_model
-    from shiftbench.prediction.workflow import Job
     from shiftbench.tables.body import EVERY
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.writing import write_table
@@ -65,23 +66,28 @@ def command(
     registry = discover(plugins, disabled)
     with _batch.progress([test]) as doing:
         doing("Reading")
-        predictor = read_model(load, trusted)
-        table = read_table(test, read_options, like=predictor.encoder, verbatim=[EVERY])
-        batch = predictor.encode(table)
-        earlier = Sheet.read(audited, read_options, predictor, batch) if audited else None
+        saved = read_model(load, trusted)
+        fitted = saved.fitted
+        table = read_table(test, read_options, like=fitted.encoder, verbatim=[EVERY])
+        batch = fitted.encode(table)
+        earlier = Sheet.read(audited, read_options, fitted, batch) if audited else None
         if target_error is None:
-            target_error = earlier.stamp.target if earlier else predictor.recipe.target_error
+            target_error = earlier.stamp.target if earlier else fitted.recipe.target_error
         doing("Adapting to the batch")
-        job = Job.adapt(predictor, batch, registry, target_error=target_error)
-        audit = job.draw_audit(rows, seed, earlier)
+        adapted = AdaptedBatch.adapt(
+            fitted.with_options(target_error=target_error), batch, registry
+        )
+        audit = (
+            earlier.extended(adapted, rows, seed) if earlier else Audit.draw(adapted, rows, seed)
+        )
     labels = earlier.labels if earlier else {}
-    columns = sheet_columns(audit.predictor, Stamp.from_audit(audit), audit.rows, table, labels)
+    columns = sheet_columns(fitted, Stamp.from_audit(audit), audit.rows, table, labels)
     write_table(columns, out)
-    if hopeless := audit.why_hopeless(ledger_of(load)):
+    if hopeless := audit.why_hopeless(saved.audits, ledger_of(load)):
         step = _next_step.NextStep(f"Do not label this sheet. {hopeless}")
     else:
         label_column, blank = list(columns)[2], len({*audit.rows.tolist()} - labels.keys())
-        keep = identifying_columns(predictor, table)
+        keep = identifying_columns(fitted, table)
         step = _next_step.after_drawing_audit(label_column, blank, load, test, out, keep)
     notices = [*table.notices, *batch.notices, *(earlier.notices if earlier else ())]
     _screen.show_step(notices, step)

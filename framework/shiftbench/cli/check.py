@@ -131,8 +131,8 @@ def _monitor(
     seed = options["seed"] or 0
     test = ShiftTest(tolerance=options["tolerance"], degree=options["degree"], seed=seed)
     if load:
-        predictor = read_model(load, options["trusted"])
-        return Monitor.from_model(predictor, test, options["group"], max_error, registry)
+        fitted = read_model(load, options["trusted"]).fitted
+        return Monitor.from_model(fitted, test, options["group"], max_error, registry)
     roles = Roles(label=options["label"], group=options["group"], keep=options["keep"])
     recipe = Recipe(**{name: options[name] for name in _COLUMN_OPTIONS}, random_state=seed)
     table = read_table(reference, read_options, verbatim=[roles.label] if roles.label else [])

@@ -41,25 +41,25 @@ def command(
     from shiftbench.cli import _screen
     from shiftbench.errors import InputError
     from shiftbench.prediction.audit.sheet import Stamp, identifying_columns, sheet_columns
+    from shiftbench.prediction.learning.learning import rows_to_label
     from shiftbench.prediction.model_files.manifest import read_model
-    from shiftbench.prediction.workflow import rows_to_label
     from shiftbench.tables.body import EVERY
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.writing import write_table
 
-    discover(plugins, disabled)  # the model file names the plugins' classes
+    registry = discover(plugins, disabled)
     with _batch.progress([batch_file]) as doing:
         doing("Reading")
-        predictor = read_model(load, trusted)
-        table = read_table(batch_file, read_options, like=predictor.encoder, verbatim=[EVERY])
-        batch = predictor.encode(table)
+        fitted = read_model(load, trusted).fitted
+        table = read_table(batch_file, read_options, like=fitted.encoder, verbatim=[EVERY])
+        batch = fitted.encode(table)
         doing("Choosing rows")
-        chosen = rows_to_label(predictor, batch, rows, seed)
+        chosen = rows_to_label(fitted, batch, rows, seed, registry)
     if not len(chosen):
         raise InputError("The model has learned from every row of this batch. None is left.")
-    stamp = Stamp.for_learning(predictor, batch, chosen)
-    columns = sheet_columns(predictor, stamp, chosen, table, {})
+    stamp = Stamp.for_learning(fitted, batch, chosen)
+    columns = sheet_columns(fitted, stamp, chosen, table, {})
     write_table(columns, out)
-    label_column, keep = list(columns)[2], identifying_columns(predictor, table)
+    label_column, keep = list(columns)[2], identifying_columns(fitted, table)
     step = _next_step.after_writing_sheet(label_column, len(chosen), load, batch_file, out, keep)
     _screen.show_step([*table.notices, *batch.notices], step)

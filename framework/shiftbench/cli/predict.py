@@ -8,12 +8,13 @@ import click
 from shiftbench.cli import _batch, _next_step
 from shiftbench.cli._plugins import complete, discover, plugin_options
 from shiftbench.cli._table_options import table_options
+from shiftbench.components import defaults
 
 if TYPE_CHECKING:
     from shiftbench.components.registry import Registry
+    from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.explanation.summary import Summary
-    from shiftbench.prediction.predictor import Answers, Predictor
-    from shiftbench.prediction.workflow import Job
+    from shiftbench.prediction.fitted import Fitted
     from shiftbench.tables.reader import ReadOptions
     from shiftbench.tables.table import Table
 
@@ -41,10 +42,29 @@ _TRAINING_OPTIONS = (*_ROLES, "model", "degree", "categorical", "ignore", "proba
     "--learner",
     metavar="SPEC",
     shell_complete=complete("learner"),
-    help="A PQ learner; pq-drift answers more under drift.  [default: pq-guarded]",
+    help=f"A PQ learner; {defaults.DRIFT_LEARNER} answers more under drift.  "
+    f"[default: {defaults.LEARNER}]",
 )
 @click.option(
-    "--model", metavar="SPEC", shell_complete=complete("model"), help="[default: ensemble]"
+    "--model", metavar="SPEC", shell_complete=complete("model"), help=f"[default: {defaults.MODEL}]"
+)
+@click.option(
+    "--crowd-finder",
+    metavar="SPEC",
+    shell_complete=complete("crowd-finder"),
+    help=f"Names the crowds.  [default: {defaults.CROWD_FINDER}]",
+)
+@click.option(
+    "--corrector",
+    metavar="SPEC",
+    shell_complete=complete("corrector"),
+    help=f"Chooses rows to label, and learns from them.  [default: {defaults.CORRECTOR}]",
+)
+@click.option(
+    "--estimator",
+    metavar="SPEC",
+    shell_complete=complete("learner"),
+    help=f"Estimates the error without labels.  [default: {defaults.ESTIMATOR}]",
 )
 @click.option(
     "--target-error",
@@ -101,10 +121,17 @@ def command(
     if seed is not None:
         chosen["random_state"] = seed
 
+    from attrs import evolve
+
     from shiftbench.cli import _screen
+    from shiftbench.prediction.audit.ledger import Ledger
     from shiftbench.prediction.audit.sheet import Sheet
+    from shiftbench.prediction.batch import AdaptedBatch
+    from shiftbench.prediction.explanation.statements import Statement
+    from shiftbench.prediction.learning.learning import learn
     from shiftbench.prediction.model_files import manifest
-    from shiftbench.prediction.workflow import Job, batch_labels, only_label_column
+    from shiftbench.prediction.reporting import batch_labels, only_label_column, summarise
+    from shiftbench.prediction.saved import Saved
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.roles import kept_columns
 
@@ -112,53 +139,64 @@ def command(
     with _batch.progress(files) as doing:
         doing("Loading the model" if load else "Training")
         if load:
-            predictor, notices = manifest.read_model(load, trusted), list[str]()
-            changes, ledger = chosen, manifest.ledger_of(load)
+            saved, notices = manifest.read_model(load, trusted), list[str]()
+            fitted, ledger = saved.fitted.with_options(**chosen), manifest.ledger_of(load)
+            fitted.recipe.check_steps(registry)
         else:
-            predictor, notices = _train(files[0], read_options, chosen, keep, registry)
-            changes, ledger = {}, None
+            fitted, notices = _train(files[0], read_options, chosen, keep, registry)
+            saved, ledger = Saved(fitted), None
 
         doing("Reading the batch")
-        label = predictor.label_coding.column
-        table = read_table(batch_file, read_options, predictor.encoder, [*keep, label])
-        batch, carried = predictor.encode(table), kept_columns(table, keep)
-        label_table = only_label_column(predictor, table)
+        label = fitted.label_coding.column
+        table = read_table(batch_file, read_options, fitted.encoder, [*keep, label])
+        batch, carried = fitted.encode(table), kept_columns(table, keep)
+        label_table = only_label_column(fitted, table)
         notices += [*table.notices, *batch.notices]
         del table  # it may be large, and the encoded rows are all that is needed from here on
 
         doing("Adapting to the batch")
+        audits, about_labels, step = saved.audits, None, None
+        if load and labelled:
+            sheet = Sheet.read(labelled, read_options, fitted, batch, to_learn=True)
+            with Ledger.locked(audits, ledger) as opened:
+                audits = opened.lines
+            result = learn(fitted, batch, sheet.to_learn_from(), registry)
+            fitted, about_labels = (
+                result.fitted,
+                [Statement("Learned", s) for s in result.sentences],
+            )
+            notices += [*sheet.notices, *result.notices]
+            step = _next_step.after_learning(
+                fitted.recipe.target_error, load, save, batch_file, labelled
+            )
         if load and ledger and audited:
-            sheet = Sheet.read(audited, read_options, predictor, batch)
+            sheet = Sheet.read(audited, read_options, fitted, batch)
             notices += sheet.notices
             sheet.check_target(chosen.get("target_error"))
-            job = Job.adapt(predictor, batch, registry, **changes).certify(sheet, ledger, predictor)
-            step = _next_step.after_audit(job, sheet, load, batch_file, audited)
-        elif load and labelled:
-            sheet = Sheet.read(labelled, read_options, predictor, batch, to_learn=True)
-            notices += sheet.notices
-            job = Job.learn(predictor, batch, sheet.to_learn_from(), ledger, registry, **changes)
-            job = job.meet_target()
-            notices += job.lesson.notices if job.lesson else ()
-            step = _next_step.after_learning(job, load, save, batch_file, labelled)
+            certified = sheet.certify(AdaptedBatch.adapt(fitted, batch, registry), saved, ledger)
+            adapted, audits = certified.adapted, certified.audits
+            about_labels = [Statement("Audit", each) for each in certified.warnings]
+            step = _next_step.after_audit(certified, sheet, load, batch_file, audited)
         else:
-            job, step = Job.adapt(predictor, batch, registry, **changes).meet_target(), None
-        answers = job.answer(lambda done: doing(f"Answered {done:,} rows"))
+            adapted = AdaptedBatch.adapt(fitted, batch, registry).meeting_target()
+        adapted = evolve(adapted, progress=lambda done: doing(f"Answered {done:,} rows"))
 
-        doing("Explaining")
-        truth = batch_labels(job.predictor, label_table, len(batch.rows))
+        truth = batch_labels(fitted, label_table, len(batch.rows))
         notices += truth.notices
-        summary = job.summarise(answers, truth, carried, try_options=verbose or bool(report))
+        try_options = verbose or bool(report)
+        summary = summarise(adapted, truth, carried, about_labels, try_options=try_options)
         assert summary.crowds
         step = step or _next_step.after_predicting(
-            job, answers, summary.crowds, files, save or load, out
+            adapted, summary.crowds, files, save or load, out
         )
         if save:
-            manifest.write_model(job.predictor, save, ledger)
+            saved = Saved(adapted.fitted, adapted.policy, adapted.crowds, audits)
+            manifest.write_model(saved, save, ledger)
         if report:
             title = f"Predictions for {_batch.title(batch_file)}"
             _batch.write_report(summary, title, notices, step, report)
 
-    _write_answers(job, answers, summary, carried, out)
+    _write_answers(adapted, summary, carried, out)
     _screen.show_summary(summary, notices, step, verbose=verbose)
 
 
@@ -168,7 +206,7 @@ def _train(
     chosen: dict[str, Any],
     keep: tuple[str, ...],
     registry: "Registry",
-) -> tuple["Predictor", list[str]]:
+) -> tuple["Fitted", list[str]]:
     """Train with the `chosen` options. Also return the notices on how the file was read."""
     from shiftbench.prediction.recipe import Recipe
     from shiftbench.prediction.training import Roles, train_on_table
@@ -176,21 +214,23 @@ def _train(
 
     roles = Roles(keep=keep, **{name: chosen[name] for name in chosen if name in _ROLES})
     recipe = Recipe(**{name: chosen[name] for name in chosen if name not in _ROLES})
-    recipe.build_learner(registry)  # it refuses a bad option before any file is read
+    recipe.build_learner(registry)  # these refuse a bad option before any file is read
+    recipe.check_steps(registry)
     table = read_table(file, read_options, verbatim=[roles.label or ""])
     return train_on_table(table, roles, recipe, registry)
 
 
 def _write_answers(
-    job: "Job", answers: "Answers", summary: "Summary", carried: "Table", out: Path | None
+    adapted: "AdaptedBatch", summary: "Summary", carried: "Table", out: Path | None
 ) -> None:
     import numpy as np
 
     from shiftbench.tables.writing import write_table
 
+    answers = adapted.answers
     columns = {
         "row": np.arange(len(answers.kept)),
-        "prediction": job.predictor.classes[answers.class_indices],
+        "prediction": adapted.fitted.classes[answers.class_indices],
         "abstain": ~answers.kept,
         "risk": answers.risk.round(10),
         "reason": summary.reasons,

@@ -4,6 +4,8 @@ from collections.abc import Iterable
 
 import pluggy
 
+from shiftbench.components.correctors import Corrector
+from shiftbench.components.crowds import CrowdFinder
 from shiftbench.components.learners import Learner
 from shiftbench.components.measuring import Metric
 from shiftbench.components.parameters import Component
@@ -12,7 +14,7 @@ from shiftbench.components.scenarios import Adversary, Concept, Dataset, Distrib
 from shiftbench.components.training import Model
 
 # A plugin module may set `SHIFTBENCH_API` to the lowest version that it needs.
-API_VERSION = 1
+API_VERSION = 2
 
 hookspec = pluggy.HookspecMarker("shiftbench")
 hookimpl = pluggy.HookimplMarker("shiftbench")
@@ -27,6 +29,8 @@ HOOKS: dict[type[Component], str] = {
     Dataset: "shiftbench_datasets",
     Suite: "shiftbench_suites",
     Metric: "shiftbench_metrics",
+    CrowdFinder: "shiftbench_crowd_finders",
+    Corrector: "shiftbench_correctors",
 }
 KINDS = tuple(interface.kind for interface in HOOKS)
 
@@ -82,4 +86,16 @@ def shiftbench_suites() -> Iterable[type[Suite]]:
 @hookspec
 def shiftbench_metrics() -> Iterable[type[Metric]]:
     """Return the plugin's metrics, which are measured on every trial."""
+    return ()
+
+
+@hookspec
+def shiftbench_crowd_finders() -> Iterable[type[CrowdFinder]]:
+    """Return the plugin's crowd finders, which name the sets of like rows that training lacks."""
+    return ()
+
+
+@hookspec
+def shiftbench_correctors() -> Iterable[type[Corrector]]:
+    """Return the plugin's correctors, which choose rows to label and learn from their labels."""
     return ()

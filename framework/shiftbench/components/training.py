@@ -48,12 +48,17 @@ class Hypothesis(Storable, ABC):
         return np.outer(self.margin(rows), [-0.5, 0.5])
 
     def top_margin(self, rows: Rows) -> Floats:
-        """Return the log-odds of each row's predicted class. With two classes it is
-        margin
-        .
-        """
+        """Return the log-odds of each row's predicted class: with two, the margin's size."""
         scores = self.class_scores(rows)
         return _log_odds(scores, scores.argmax(axis=1))
+
+    def mistake_chances(self, rows: Rows, labelled: Rows, wrong: Mask) -> Floats:
+        """Return for each row how often `labelled` rows of the same top margin are `wrong`."""
+        from sklearn.isotonic import IsotonicRegression
+
+        chance = IsotonicRegression(increasing=False, out_of_bounds="clip")
+        chance.fit(self.top_margin(labelled), wrong)
+        return np.asarray(chance.predict(self.top_margin(rows)))
 
     @property
     def polynomial_degree(self) -> int | None:

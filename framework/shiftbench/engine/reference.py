@@ -7,8 +7,9 @@ from attrs import evolve, field, frozen
 from numpy.random import Generator
 from numpy.typing import NDArray
 
-from shiftbench.engine.arrays import LARGEST, WIDE, Floats, Mask, Rows, Spans
+from shiftbench.engine.arrays import LARGEST, WIDE, Floats, Mask, Rows, Spans, evenly
 from shiftbench.engine.bases.basis import Basis, check_degree, feature_count
+from shiftbench.engine.bases.kernel import Standardiser
 from shiftbench.engine.bases.whitening import Moments, WhitenedBasis
 from shiftbench.engine.binomial import CONFIDENCE, allowance, rows_needed
 from shiftbench.engine.copies import units
@@ -22,6 +23,7 @@ DRAWN_ROWS = 20_000  # for each job, when the distribution can be sampled
 AUTOMATIC_FEATURES = 1_000
 _BASIS_VALUES = 2**23  # of a wide table's fitting rows, that are enough to estimate a basis
 _MOST_ODD = 0.2  # of the rows; where more have an odd value, that is how the table is
+_SCALE_ROWS = 3_000
 _VECTOR_COUNTS_AS = 8  # in a distance, a vector weighs as much as this many columns at most
 
 
@@ -104,6 +106,14 @@ class Reference(Storable):
     def column_weights(self) -> Floats:
         """How much each column counts in a distance, so that no vector drowns the others."""
         return column_weights(self.columns, self.vectors)
+
+    def standardiser(self, rows: Rows) -> Standardiser:
+        """Return the map that puts the columns on one scale, as they vary in a sample of `rows`.
+
+        If no column holds data, it takes a model's scores in their place.
+        """
+        weights = self.column_weights if self.columns else np.ones(rows.shape[1])
+        return Standardiser.fit(evenly(rows, _SCALE_ROWS), weights, self.vectors)
 
     @property
     def _basis_rows(self) -> int:

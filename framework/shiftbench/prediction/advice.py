@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from attrs import evolve
 
-from shiftbench.components.registry import Registry
+from shiftbench.components import defaults
 from shiftbench.engine.arrays import evenly
+from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation.statements import Statement
-from shiftbench.prediction.predictor import Answers, Predictor
+from shiftbench.prediction.policy import Answers, Policy
 from shiftbench.tables.encoder import Encoded
 
-_DRIFT_LEARNER = "pq-drift"
 _TRIAL_ROWS = 20_000
 _MANY_UNFAMILIAR = 0.05  # of the batch
 
@@ -28,18 +28,20 @@ def about_unfamiliar_values(batch: Encoded, answers: Answers) -> Iterator[Statem
         )
 
 
-def other_options(
-    predictor: Predictor, batch: Encoded, answers: Answers, registry: Registry, *, try_them: bool
-) -> Iterator[Statement]:
+def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Statement]:
     """If most rows were refused, name options that may answer more.
 
     try_them: also find out how much each answers, which takes as long as adapting did.
     """
-    if answers.kept.mean() >= 0.5 or predictor.cutoff or batch.unfamiliar.all():
+    fitted, batch, registry = adapted.fitted, adapted.batch, adapted.registry
+    if adapted.answers.kept.mean() >= 0.5 or adapted.policy.has_threshold or batch.unfamiliar.all():
         return
-    learner: Any = predictor.recipe.build_learner(registry, predictor.classes)
-    offer_drift = learner.name != _DRIFT_LEARNER and _DRIFT_LEARNER in registry.names("learner")
-    drift_advice = f"If you fear drift and not an adversary, --learner {_DRIFT_LEARNER}"
+    learner: Any = fitted.recipe.build_learner(registry, fitted.classes)
+    offer_drift = (
+        learner.name != defaults.DRIFT_LEARNER
+        and defaults.DRIFT_LEARNER in registry.names("learner")
+    )
+    drift_advice = f"If you fear drift and not an adversary, --learner {defaults.DRIFT_LEARNER}"
     if not try_them:
         if offer_drift:
             yield Statement("Options", f"{drift_advice} may answer more.", detail=1)
@@ -47,12 +49,13 @@ def other_options(
     rows = evenly(batch.rows[~batch.unfamiliar], _TRIAL_ROWS)
 
     def answered_by(other: object) -> float:
-        selector = predictor.adapted(rows, registry, learner=other).selector
-        assert selector
+        selector = Policy.for_rate(fitted.with_options(learner=other), rows, registry).selector
         return float(selector.keeps(rows).mean() * (1 - batch.unfamiliar.mean()))
 
     if offer_drift:
-        drift = registry.build("learner", _DRIFT_LEARNER, rejection_rate=learner.rejection_rate)
+        drift = registry.build(
+            "learner", defaults.DRIFT_LEARNER, rejection_rate=learner.rejection_rate
+        )
         sentence = f"{drift_advice} would answer about {answered_by(drift):.0%}."
         yield Statement("Options", sentence, detail=1)
     if (limit := 10 * (getattr(learner, "max_amplification", np.inf) or 10.0)) <= 1e12:

@@ -5,15 +5,16 @@ import polars as pl
 from attrs import evolve, frozen
 from numpy.random import Generator
 
+from shiftbench.components.crowds import CrowdFinder
 from shiftbench.engine.arrays import Floats, Indices, Rows
 from shiftbench.engine.cells import broken_columns, moved_together
 from shiftbench.engine.copies import one_of_each, units
 from shiftbench.engine.reference import Reference
 from shiftbench.engine.verdict import HELD_OUT_NEEDED, Verdict, flagging, with_columns
-from shiftbench.prediction.crowds.crowds import Crowds
+from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.prediction.explanation import drift, faults, summary
 from shiftbench.prediction.explanation.reasons import ColumnStatistics
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.split import SplitTable, units_of
 from shiftbench.prediction.targets import group_numbers
 from shiftbench.tables.encoder import Encoded, Encoder
@@ -93,16 +94,16 @@ class Checker:
         )
 
     @classmethod
-    def from_model(cls, predictor: Predictor, test: ShiftTest) -> "Checker":
-        reference, width = predictor.training.reference, len(predictor.encoder.sources)
+    def from_model(cls, fitted: Fitted, test: ShiftTest) -> "Checker":
+        reference, width = fitted.training.reference, len(fitted.encoder.sources)
         samples = reference.fitting, reference.tuning, reference.held_out
         fitting, tuning, held_out = (rows[:, :width] for rows in samples)
-        groups = predictor.training_groups
+        groups = fitted.groups.numbers if fitted.groups else None
         return cls(
-            encoder=predictor.encoder,
-            rows=predictor.training.rows[:, :width],
+            encoder=fitted.encoder,
+            rows=fitted.training.rows[:, :width],
             reference=evolve(reference, fitting=fitting, tuning=tuning, held_out=held_out, extra=0),
-            ordered=predictor.ordered,
+            ordered=fitted.ordered,
             test=test,
             groups=None if groups is None else pl.Series(groups),
         )
@@ -140,9 +141,9 @@ class Checker:
         verdict = with_columns(by_rows, list(broken), together)
         return Checked(self, verdict, batch, list(broken.values()), remarks)
 
-    def find_crowds(self, batch: Encoded) -> Crowds:
+    def find_crowds(self, finder: CrowdFinder, batch: Encoded) -> BatchCrowds:
         grouped = None if self.groups is None else (self.rows, group_numbers(self.groups))
-        return Crowds.fit(self.reference, batch, self.test.rng(2), grouped)
+        return BatchCrowds.find(finder, self.reference, batch, self.test.rng(2), grouped)
 
     def _fault(self, name: str, batch: Values, old: Floats, new: Floats) -> str:
         """Say what is wrong with a column, from its own cells or else from its encoded values."""

@@ -14,7 +14,10 @@ from sklearn.exceptions import NotFittedError
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted
 
-from shiftbench.components.learners import PQLearner
+from shiftbench.components import defaults
+from shiftbench.components.correctors import Corrector
+from shiftbench.components.crowds import CrowdFinder
+from shiftbench.components.learners import ErrorEstimator, PQLearner
 from shiftbench.components.registry import Registry
 from shiftbench.components.scenarios import Distribution
 from shiftbench.engine.arrays import Floats, Indices, Mask
@@ -22,18 +25,22 @@ from shiftbench.engine.selector import Certificate
 from shiftbench.errors import InputError
 from shiftbench.prediction import estimates, targets
 from shiftbench.prediction.audit.audit import Audit
-from shiftbench.prediction.audit.identity import BatchIdentity
+from shiftbench.prediction.audit.ledger import Ledger
+from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation import summary
 from shiftbench.prediction.explanation.crowds import why_not_named
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.learning.learning import learn, rows_to_label
+from shiftbench.prediction.policy import Policy
 from shiftbench.prediction.recipe import Recipe
+from shiftbench.prediction.saved import Saved
 from shiftbench.prediction.training import train
-from shiftbench.prediction.workflow import Job, rows_to_label
-from shiftbench.prediction.wrapping import Labelled, output_warnings
+from shiftbench.prediction.user_model.wrapping import Labelled, output_warnings
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.table import as_table
 
-_ADAPTABLE = ("learner", "rejection_rate", "max_amplification", "target_error")
+_SELECTING = ("learner", "rejection_rate", "max_amplification")
+_ADAPTABLE = (*_SELECTING, "target_error", "crowd_finder", "corrector", "estimator")
 
 
 class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
@@ -55,6 +62,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         them, in place of the rejection rate. `audit_rows` and `certify` make that a guarantee.
     probabilities: in place of `model`, the column of `X` that holds a deployed model's probability
         of each class, or of one of two. `fit` then needs rows that this model never trained on.
+    crowd_finder, corrector, estimator: the plugins, or their specs, that name crowds, that choose
+        rows to label and learn from them, and that estimate the error without labels.
 
     After `fit`: `classes_`, `n_features_in_`, `feature_names_in_` if there were names, and
     `notices_` on how the columns were read. After `adapt`: `certificate_`.
@@ -67,8 +76,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def __init__(
         self,
-        learner: str | PQLearner = "pq-guarded",
-        model: Any = "ensemble",
+        learner: str | PQLearner = defaults.LEARNER,
+        model: Any = defaults.MODEL,
         *,
         degree: int | None = None,
         rejection_rate: float = 0.1,
@@ -79,6 +88,9 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         ignore: Sequence[str | int] = (),
         target_error: float | None = None,
         probabilities: Mapping[Any, str | int] | None = None,
+        crowd_finder: str | CrowdFinder = defaults.CROWD_FINDER,
+        corrector: str | Corrector = defaults.CORRECTOR,
+        estimator: str | ErrorEstimator = defaults.ESTIMATOR,
     ) -> None:
         self.learner = learner
         self.model = model
@@ -91,6 +103,9 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.ignore = ignore
         self.target_error = target_error
         self.probabilities = probabilities
+        self.crowd_finder = crowd_finder
+        self.corrector = corrector
+        self.estimator = estimator
 
     def fit(
         self, X: Any, y: ArrayLike, groups: Any = None, sample_weight: ArrayLike | None = None
@@ -113,10 +128,10 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         }
         recipe = Recipe(**self.get_params(deep=False) | settled)
         trained = train(labelled, recipe, Registry.discover())
-        self._predictor = evolve(trained, notices=notices + trained.notices)
+        self._state = Saved(evolve(trained, notices=notices + trained.notices))
         self._ledger_file = self._adapted_to = self._audit = None
         self._needs_refit = ()
-        for warning in output_warnings(trained.own):
+        for warning in output_warnings(trained.user_model):
             warnings.warn(warning, stacklevel=2)
         return self
 
@@ -132,26 +147,29 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def adapt(self, X: Any) -> Self:
         """Choose which rows of this unlabelled batch to answer, and find its crowds, anew.
 
-        `learner`, `rejection_rate`, `max_amplification` and `target_error` may have been changed
-        since `fit`. The model stays the one that was fitted.
+        `learner`, `rejection_rate`, `max_amplification`, `target_error` and the three other plugins
+        may have been changed since `fit`. The model stays the one that was fitted.
         """
         batch = self._encode(X)
-        for warning in output_warnings(self._fitted.own, batch):
+        for warning in output_warnings(self._fitted.user_model, batch):
             warnings.warn(warning, stacklevel=2)
-        self._predictor = self._job(batch).meet_target().predictor
-        self._adapted_to = BatchIdentity.from_batch(self._predictor, batch).digest
+        self._keep(AdaptedBatch.adapt(self._current(), batch, Registry.discover()).meeting_target())
         return self
 
     def estimate_error(self, X: Any) -> float:
         """The estimated share of wrong predictions on all rows of `X`. It is no guarantee."""
-        return estimates.estimate(self._fitted, self._encode(X).rows, Registry.discover()).error
+        return estimates.estimate(
+            self._fitted.with_options(estimator=self.estimator),
+            self._encode(X).rows,
+            Registry.discover(),
+        ).error
 
     def rows_to_label(self, X: Any, count: int, seed: int = 0) -> Indices:
         """Return the positions of the `count` rows of `X` that are best to `learn` from.
 
         They are some of each crowd, and mostly doubtful ones. None has been learned from yet.
         """
-        return rows_to_label(self._fitted, self._encode(X), count, seed)
+        return rows_to_label(self._current(), self._encode(X), count, seed, Registry.discover())
 
     def learn(self, X: Any, rows: ArrayLike, labels: ArrayLike) -> Self:
         """Correct the model from the `labels` of some `rows` of the batch `X`, and adapt to it.
@@ -161,17 +179,17 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         stays as it was, and a warning says so. A crowd whose labels agree with the model is
         answered again. A classifier of your own is never changed.
         """
-        batch, predictor = self._encode(X), self._fitted
-        texts = targets.read_labelled_rows(rows, labels, predictor.label_coding, len(batch.rows))
-        changes = {name: getattr(self, name) for name in _ADAPTABLE}
-        job = Job.learn(predictor, batch, texts, self._ledger_file, Registry.discover(), **changes)
-        assert job.lesson
-        self._predictor, self._audit = job.meet_target().predictor, None
-        self._adapted_to = BatchIdentity.from_batch(self._predictor, batch).digest
-        for notice in job.lesson.notices:
+        batch, fitted, registry = self._encode(X), self._current(), Registry.discover()
+        texts = targets.read_labelled_rows(rows, labels, fitted.label_coding, len(batch.rows))
+        with Ledger.locked(self._state.audits, self._ledger_file) as ledger:
+            self._state = evolve(self._state, audits=ledger.lines)
+        result = learn(fitted, batch, texts, registry)
+        self._keep(AdaptedBatch.adapt(result.fitted, batch, registry).meeting_target())
+        self._audit = None
+        for notice in result.notices:
             warnings.warn(notice, stacklevel=2)
-        if not job.lesson.corrected:
-            warnings.warn(" ".join(job.lesson.sentences), stacklevel=2)
+        if not result.corrected:
+            warnings.warn(" ".join(result.sentences), stacklevel=2)
         return self
 
     def audit_rows(self, X: Any, count: int, seed: int | None = None) -> Indices:
@@ -182,16 +200,15 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         were learned from are never among them.
         """
         batch, earlier = self._encode(X), self._audit
-        digest = BatchIdentity.from_batch(self._fitted, batch).digest
+        digest = self._fitted.identify(batch.rows).digest
         if (
             seed is None
             and earlier
             and (earlier.batch.digest, earlier.target) == (digest, self.target_error)
         ):
             seed = earlier.seed
-        job = self._job(batch, is_adapted=digest == self._adapted_to)
-        self._audit = job.draw_audit(count, seed)
-        if hopeless := self._audit.why_hopeless(self._ledger_file):
+        self._audit = Audit.draw(self._adapted_once(batch), count, seed)
+        if hopeless := self._audit.why_hopeless(self._state.audits, self._ledger_file):
             warnings.warn(hopeless, stacklevel=2)
         return self._audit.rows.copy()
 
@@ -202,15 +219,15 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         If nothing can be certified no row is kept, and a warning says what would probably do.
         """
-        audit, digest = self._audit, BatchIdentity.from_batch(self._fitted, self._encode(X)).digest
+        audit, digest = self._audit, self._fitted.identify(self._encode(X).rows).digest
         if audit is None or audit.batch.digest != digest:
             raise InputError("No rows of this batch were chosen. Call audit_rows(X, count) first.")
         if audit.target != self.target_error:
             raise InputError("target_error has changed since audit_rows. Call that again.")
         matched = targets.read_labels(labels, self._fitted.label_coding, len(audit.rows))
-        audit = evolve(audit, predictor=evolve(audit.predictor, audits=self._fitted.audits))
-        certified = audit.certify(matched, self._ledger_file)
-        self._predictor, self._adapted_to = certified.predictor, digest
+        certified = audit.certify(matched, self._state.audits, self._ledger_file)
+        self._state = evolve(self._state, audits=certified.audits)
+        self._keep(certified.adapted)
         if certified.warnings:
             warnings.warn(" ".join(certified.warnings), stacklevel=2)
         return self
@@ -230,16 +247,16 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     def keeps(self, X: Any) -> Mask:
         """Whether each row's prediction should be used."""
-        return self._ready.keeps(self._encode(X))
+        return self._policy.keeps(self._fitted, self._encode(X))
 
     def risk(self, X: Any) -> Floats:
         """An order of the rows, higher for the less trustworthy. It is not a probability."""
-        return self._ready.answer(self._encode(X)).risk
+        return self._policy.answer(self._fitted, self._encode(X)).risk
 
     def reasons(self, X: Any) -> NDArray[np.object_]:
         """For each row that is not kept, the columns that set it apart; empty text for the rest."""
-        batch = self._encode(X)
-        return self._ready.reasons(batch, self._ready.answer(batch))
+        policy, batch = self._policy, self._encode(X)
+        return AdaptedBatch(self._fitted, batch, policy, Registry.discover()).reasons()
 
     def crowds(self, X: Any) -> Indices:
         """For each row, its crowd among those that `adapt` found, from 0 for the largest; or -1.
@@ -248,7 +265,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         named rows are ordinary on average, which is measured and not proved. A batch that has moved
         as a whole has no crowds, and a warning says so.
         """
-        if (crowds := self._ready.crowds) is None:
+        crowds = self._state.crowds if self._policy else None
+        if crowds is None:
             raise NotFittedError("This model was saved without crowds. Call adapt(X) again first.")
         if reason := why_not_named(crowds):
             warnings.warn(reason, stacklevel=2)
@@ -280,52 +298,56 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     @property
     def certificate_(self) -> Certificate:
         """What is guaranteed for the batch of the last `adapt` or `certify`."""
-        return self._ready.certificate
+        return self._policy.certificate
 
     @property
-    def _ready(self) -> Predictor:
-        if self._fitted.selector is None:
+    def _policy(self) -> Policy:
+        if not self.__sklearn_is_fitted__() or self._state.policy is None:
+            check_is_fitted(self)
             raise NotFittedError("No batch has been seen yet. Call adapt(X) first.")
-        return self._fitted
+        return self._state.policy
 
     @property
-    def _fitted(self) -> Predictor:
+    def _fitted(self) -> Fitted:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)  # for its error
-        return self._predictor
+        return self._state.fitted
 
-    def _job(self, batch: Encoded, *, is_adapted: bool = False) -> Job:
-        """Adapt to a batch, unless the selector at hand is for this batch and these parameters."""
+    def _current(self) -> Fitted:
+        """Return the fitted model, with the parameters that may change without a new fit."""
         if self._needs_refit:
             names = ", ".join(dict.fromkeys(self._needs_refit))
             warnings.warn(f"A new {names} takes effect only when you fit again.", stacklevel=3)
-        predictor, registry = self._fitted, Registry.discover()
-        changes = {name: getattr(self, name) for name in _ADAPTABLE}
-        selecting = set(_ADAPTABLE) - {"target_error"}
-        if is_adapted and all(getattr(predictor.recipe, n) == changes[n] for n in selecting):
-            recipe = evolve(predictor.recipe, **changes)
-            return Job(evolve(predictor, recipe=recipe), batch, registry)
-        return Job.adapt(predictor, batch, registry, **changes)
+        return self._fitted.with_options(**{name: getattr(self, name) for name in _ADAPTABLE})
+
+    def _adapted_once(self, batch: Encoded) -> AdaptedBatch:
+        """Adapt to a batch, unless the policy at hand is for this batch and these parameters."""
+        fitted, registry = self._current(), Registry.discover()
+        unchanged = all(getattr(self._fitted.recipe, n) == getattr(self, n) for n in _SELECTING)
+        if unchanged and self._adapted_to == fitted.identify(batch.rows).digest:
+            return AdaptedBatch(fitted, batch, self._policy, registry)
+        return AdaptedBatch.adapt(fitted, batch, registry)
+
+    def _keep(self, adapted: AdaptedBatch) -> None:
+        """Answer from now on as was chosen for this batch."""
+        self._state = Saved(adapted.fitted, adapted.policy, adapted.crowds, self._state.audits)
+        self._adapted_to = adapted.identity.digest
 
     def _encode(self, X: Any) -> Encoded:
         X = _with_columns(X)
-        predictor, table = self._fitted, as_table(X, "X")
-        widths = {len(layout) for layout in predictor.encoder.layouts}
+        fitted, table = self._fitted, as_table(X, "X")
+        widths = {len(layout) for layout in fitted.encoder.layouts}
         if table.positional and len(table.columns) not in widths:
             raise InputError(
                 f"X has {len(table.columns)} features, but {type(self).__name__} is expecting "
                 f"{self.n_features_in_} features as input. Give the columns that it was fitted to."
             )
-        if (
-            table.positional
-            and predictor.named
-            and not (table.numbered and predictor.encoder.numbered)
-        ):
+        if table.positional and fitted.named and not (table.numbered and fitted.encoder.numbered):
             warnings.warn("X has no column names, so they match by position.", stacklevel=3)
-        return predictor.encode(table, X)
+        return fitted.encode(table, X)
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_predictor")
+        return hasattr(self, "_state")
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

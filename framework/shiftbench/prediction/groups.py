@@ -11,8 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from attrs import evolve, frozen
 
-from shiftbench.engine.arrays import Floats, Mask, Rows
+from shiftbench.engine.arrays import Floats, Indices, Mask, Rows
 from shiftbench.engine.selector import Certificate, Selector
+from shiftbench.storable import Storable
 
 
 @frozen(eq=False)
@@ -30,15 +31,30 @@ class Either(Selector):
         return np.minimum(self.first.risk(rows), self.second.risk(rows))
 
 
-def fair_to_groups(adapt: Callable[[Rows], Selector], batch: Rows, held_out: Rows) -> Selector:
-    """Adapt to the batch alone and with the `held_out` groups' rows, and keep what either does."""
-    alone, mixed = adapt(batch), adapt(np.vstack([batch, held_out]))
-    first, second = alone.certificate, mixed.certificate
-    amplification = None
-    if first.amplification is not None and second.amplification is not None:
-        # The kept rows are those of both, and the second's are counted over a larger batch.
-        amplification = first.amplification + second.amplification * (
-            1 + len(held_out) / len(batch)
+@frozen(eq=False)
+class Groups(Storable):
+    """The groups of the training rows.
+
+    held_out: all rows of the groups that were held out.
+    column: the column that named the groups, if one did.
+    numbers: each training row's group. Files of format 2 and earlier lack them.
+    """
+
+    held_out: Rows
+    column: str | None
+    numbers: Indices | None
+
+    def adapt_fairly(self, adapt: Callable[[Rows], Selector], batch: Rows) -> Selector:
+        """Adapt to the batch alone and with the held-out groups, and keep what either keeps."""
+        alone, mixed = adapt(batch), adapt(np.vstack([batch, self.held_out]))
+        first, second = alone.certificate, mixed.certificate
+        amplification = None
+        if first.amplification is not None and second.amplification is not None:
+            # The kept rows are those of both, and the second's are counted over a larger batch.
+            amplification = first.amplification + second.amplification * (
+                1 + len(self.held_out) / len(batch)
+            )
+        bound = max(first.rejection_bound, second.rejection_bound)
+        return Either(
+            alone, mixed, evolve(first, rejection_bound=bound, amplification=amplification)
         )
-    bound = max(first.rejection_bound, second.rejection_bound)
-    return Either(alone, mixed, evolve(first, rejection_bound=bound, amplification=amplification))

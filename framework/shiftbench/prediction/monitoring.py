@@ -7,20 +7,21 @@ import numpy as np
 import polars as pl
 from attrs import asdict, evolve, frozen
 
+from shiftbench.components.crowds import NO_CROWD, CrowdFinder
 from shiftbench.components.registry import Registry
 from shiftbench.engine.verdict import Verdict
 from shiftbench.errors import InputError
 from shiftbench.prediction import estimates
+from shiftbench.prediction.batch import find_crowds
 from shiftbench.prediction.checking import Checker, ShiftTest
-from shiftbench.prediction.crowds.grouping import NO_CROWD
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.explanation.summary import Summary
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.targets import read_groups
 from shiftbench.prediction.training import Roles, train_on_table
-from shiftbench.prediction.wrapping import output_warnings
+from shiftbench.prediction.user_model.wrapping import output_warnings
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.label_column import without_label
 from shiftbench.tables.probabilities import named_columns, values_beside
@@ -106,12 +107,13 @@ class Finding:
 class Monitor:
     """A reference table or a saved model, ready to judge any number of batches.
 
-    predictor: estimates each batch's error, if there were labels to train one.
+    fitted: estimates each batch's error, if there were labels to train one.
     group: the column that names the batches' groups.
     """
 
     checker: Checker
-    predictor: Predictor | None
+    fitted: Fitted | None
+    finder: CrowdFinder
     registry: Registry
     group: str | None
     max_error: float | None
@@ -120,13 +122,14 @@ class Monitor:
     @classmethod
     def from_model(
         cls,
-        predictor: Predictor,
+        fitted: Fitted,
         test: ShiftTest,
         group: str | None,
         max_error: float | None,
         registry: Registry,
     ) -> "Monitor":
-        return cls(Checker.from_model(predictor, test), predictor, registry, group, max_error)
+        finder = fitted.recipe.build_crowd_finder(registry)
+        return cls(Checker.from_model(fitted, test), fitted, finder, registry, group, max_error)
 
     @classmethod
     def from_table(
@@ -143,18 +146,19 @@ class Monitor:
         named = named_columns(features, recipe.probabilities)
         values = values_beside(features, named, recipe.categorical, (*recipe.ignore, *left_out))
         checker = Checker.from_table(values, read_groups(roles.group, features), test)
-        predictor, notices = None, (*features.notices, *checker.encoder.notices)
+        fitted, notices = None, (*features.notices, *checker.encoder.notices)
         try:
             if roles.label:
-                predictor, _ = train_on_table(table, roles, recipe, registry)
-                notices += predictor.notices
+                fitted, _ = train_on_table(table, roles, recipe, registry)
+                notices += fitted.notices
             elif named:
                 notices += ("With --label, the probabilities would give an estimated error.",)
         except InputError as error:
             if max_error is not None or named:
                 raise
             notices += (f"The error is not estimated. {error}",)
-        return cls(checker, predictor, registry, roles.group, max_error, notices)
+        finder = recipe.build_crowd_finder(registry)
+        return cls(checker, fitted, finder, registry, roles.group, max_error, notices)
 
     def examine(self, table: Table, kept: Table) -> Finding:
         """Judge a batch. `kept` holds the columns that identify its rows."""
@@ -163,12 +167,12 @@ class Monitor:
         notices = [*self.notices, *table.notices, *checked.batch.notices, *about_groups]
         estimate, encoded = None, None
         try:
-            if self.predictor:
-                encoded = self.predictor.encode(table)
-                notices += output_warnings(self.predictor.own, encoded)
-                estimate = estimates.estimate(self.predictor, encoded.rows, self.registry)
+            if self.fitted:
+                encoded = self.fitted.encode(table)
+                notices += output_warnings(self.fitted.user_model, encoded)
+                estimate = estimates.estimate(self.fitted, encoded.rows, self.registry)
         except InputError as error:
-            unreadable = self.predictor and self.predictor.recipe.probabilities and not encoded
+            unreadable = self.fitted and self.fitted.recipe.probabilities and not encoded
             if self.max_error is not None or unreadable:
                 raise
             notices.append(str(error))
@@ -189,7 +193,7 @@ class Monitor:
             crowds = self._crowds_by_model(encoded, kept, estimate)
         else:
             checker, batch = self.checker, checked.batch
-            found = checker.find_crowds(batch)
+            found = checker.find_crowds(self.finder, batch)
             crowds = CrowdReport.describe(found, checker.encoder, checker.rows, batch, kept, None)
         summary = summary.with_crowds(crowds)
         return Finding(accepted, checked.verdict, tolerance, estimate, summary, crowds, notices)
@@ -198,23 +202,23 @@ class Monitor:
         self, batch: Encoded, kept: Table, estimate: estimates.Estimate | None
     ) -> CrowdReport:
         """Describe the crowds that `predict` would find, with what the model says of them."""
-        predictor, predictions = self.predictor, None
-        assert predictor
-        crowds = predictor.find_crowds(batch)
+        fitted, predictions = self.fitted, None
+        assert fitted
+        crowds = find_crowds(fitted, batch, self.registry)
         if crowds.numbers:
             mistakes = None
             if estimate:
-                mistakes = estimates.chances_at_estimate(predictor, batch.rows, estimate)
-            labels = predictor.classes[predictor.class_indices(batch.rows)]
-            predictions = Predictions(labels, mistakes, learned=predictor.learned)
-        training = predictor.training.rows
-        return CrowdReport.describe(crowds, predictor.encoder, training, batch, kept, predictions)
+                mistakes = estimates.chances_at_estimate(fitted, batch.rows, estimate)
+            labels = fitted.classes[fitted.class_indices(batch.rows)]
+            predictions = Predictions(labels, mistakes, learned=fitted.learned)
+        training = fitted.training.rows
+        return CrowdReport.describe(crowds, fitted.encoder, training, batch, kept, predictions)
 
     def _groups(self, table: Table) -> tuple[pl.Series | None, list[str]]:
         """Return the batch's groups, by the column that was named now or else in training."""
-        if self.group or self.predictor is None or self.predictor.held_out_groups is None:
+        if self.group or self.fitted is None or self.fitted.groups is None:
             return read_groups(self.group, table), []
-        if column := self.predictor.group_column:
+        if column := self.fitted.groups.column:
             with suppress(InputError):
                 return read_groups(column, table), []
         lacking = f"{table.source} has no column {quoted(column)}" if column else "none are named"

@@ -2,14 +2,17 @@
 
 from collections.abc import Mapping
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
-from attrs import field, frozen
+from attrs import field, fields, frozen
 from numpy.random import Generator
 
+from shiftbench.components import defaults
+from shiftbench.components.correctors import Corrector
+from shiftbench.components.crowds import CrowdFinder
 from shiftbench.components.deployed import with_deployed_model
-from shiftbench.components.learners import PQLearner
+from shiftbench.components.learners import ErrorEstimator, PQLearner
 from shiftbench.components.registry import Registry
 from shiftbench.components.scenarios import Distribution
 from shiftbench.components.training import Model
@@ -19,7 +22,12 @@ from shiftbench.prediction.user_model.scoring import UsersClassifier
 from shiftbench.storable import Storable
 from shiftbench.tables.encoder import Encoder
 
-_DEFAULT_MODEL = "ensemble"
+Step = TypeVar("Step", CrowdFinder, Corrector, ErrorEstimator)
+_STEPS: dict[str, Any] = {
+    "crowd_finder": CrowdFinder,
+    "corrector": Corrector,
+    "estimator": ErrorEstimator,
+}
 
 
 def _as_pairs(given: Any) -> tuple[Any, ...]:
@@ -41,8 +49,8 @@ def _as_pairs(given: Any) -> tuple[Any, ...]:
 class Recipe(Storable):
     """`PQClassifier`'s parameters, which are also the options of `shiftbench predict`."""
 
-    learner: str | PQLearner = "pq-guarded"
-    model: Any = _DEFAULT_MODEL
+    learner: str | PQLearner = defaults.LEARNER
+    model: Any = defaults.MODEL
     degree: int | None = None
     rejection_rate: float = 0.1
     max_amplification: float | None = 10.0
@@ -52,11 +60,14 @@ class Recipe(Storable):
     ignore: Any = ()
     target_error: float | None = None
     probabilities: tuple[Any, ...] = field(default=(), converter=_as_pairs)
+    crowd_finder: str | CrowdFinder = defaults.CROWD_FINDER
+    corrector: str | Corrector = defaults.CORRECTOR
+    estimator: str | ErrorEstimator = defaults.ESTIMATOR
 
     def __attrs_post_init__(self) -> None:
         if self.target_error is not None:
             check_probability("target_error", self.target_error)
-        if self.probabilities and self.model != _DEFAULT_MODEL:
+        if self.probabilities and self.model != defaults.MODEL:
             raise InputError("With probabilities no model is fitted. Leave out model, or them.")
         if self.probabilities and self.reference is not None:
             raise InputError(
@@ -86,7 +97,7 @@ class Recipe(Storable):
         if not isinstance(learner, PQLearner):
             raise InputError(
                 f"learner={self.learner!r} is not a PQ learner. Use one that abstains, such as "
-                "'pq-guarded'; `shiftbench list learner` shows them all."
+                f"{defaults.LEARNER!r}; `shiftbench list learner` shows them all."
             )
         if not self.probabilities:
             return learner
@@ -94,9 +105,35 @@ class Recipe(Storable):
         if deployed is None:
             raise InputError(
                 f"{learner.name} fits a model of its own, and cannot use your probabilities. Use "
-                "another learner, such as 'pq-guarded'."
+                f"another learner, such as {defaults.LEARNER!r}."
             )
         return deployed
+
+    def build_crowd_finder(self, registry: Registry) -> CrowdFinder:
+        return self._build_step("crowd_finder", CrowdFinder, registry)  # type: ignore[type-abstract]
+
+    def build_corrector(self, registry: Registry) -> Corrector:
+        return self._build_step("corrector", Corrector, registry)  # type: ignore[type-abstract]
+
+    def build_estimator(self, registry: Registry) -> ErrorEstimator:
+        return self._build_step("estimator", ErrorEstimator, registry)  # type: ignore[type-abstract]
+
+    def check_steps(self, registry: Registry) -> None:
+        """Refuse a crowd finder, corrector or estimator that the user named wrongly."""
+        for name, interface in _STEPS.items():
+            if getattr(self, name) != getattr(fields(Recipe), name).default:
+                self._build_step(name, interface, registry)
+
+    def _build_step(self, name: str, interface: type[Step], registry: Registry) -> Step:
+        given = getattr(self, name)
+        step = registry.build(interface.kind, given) if isinstance(given, str) else given
+        if not isinstance(step, interface):
+            raise InputError(
+                f"{name}={given!r} is no {interface.__name__}. Use one such as "
+                f"{getattr(fields(Recipe), name).default!r}; `shiftbench list {interface.kind}` "
+                "shows them all."
+            )
+        return step
 
     def known_distribution(self, encoder: Encoder, registry: Registry) -> Distribution:
         given: object = self.reference

@@ -1,4 +1,4 @@
-"""From a labelled table to a trained predictor: split the rows, encode them, and fit the model."""
+"""From a labelled table to a trained model: split the rows, encode them, and fit the model."""
 
 from typing import Any
 
@@ -11,12 +11,13 @@ from shiftbench.components.training import Training, class_labels
 from shiftbench.engine.arrays import WIDE
 from shiftbench.engine.binomial import rows_needed
 from shiftbench.engine.reference import Reference
-from shiftbench.prediction import wrapping
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.groups import Groups
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.split import SplitTable
 from shiftbench.prediction.targets import group_numbers, read_groups
-from shiftbench.prediction.wrapping import Labelled
+from shiftbench.prediction.user_model import wrapping
+from shiftbench.prediction.user_model.wrapping import Labelled
 from shiftbench.tables.label_column import read_training_labels
 from shiftbench.tables.probabilities import named_columns, with_named_classes
 from shiftbench.tables.roles import not_features
@@ -41,7 +42,7 @@ class Roles:
 
 def train_on_table(
     table: Table, roles: Roles, recipe: Recipe, registry: Registry
-) -> tuple[Predictor, list[str]]:
+) -> tuple[Fitted, list[str]]:
     """Train on a table that holds its labels in a column. Also return notes on how it was read."""
     assert roles.label is not None
     features, labels, coding = read_training_labels(
@@ -54,19 +55,20 @@ def train_on_table(
         recipe = evolve(recipe, probabilities=named)
     classes, groups = np.array(coding.spellings, object), read_groups(roles.group, features)
     labelled = Labelled(features, coding.match_column(labels).indices, classes, groups)
-    predictor = evolve(train(labelled, recipe, registry), coding=coding)
-    notices = features.notices + coding.notices + predictor.encoder.notices + predictor.notices
+    fitted = evolve(train(labelled, recipe, registry), coding=coding)
+    notices = features.notices + coding.notices + fitted.encoder.notices + fitted.notices
     # The user expects that a kept column of text is not learned from, and needs no remedy for it.
     kept = tuple(f"Column {quoted(name)} was left out" for name in roles.keep)
-    return predictor, [n for n in notices if not (n.startswith(kept) and "free text" in n)]
+    return fitted, [n for n in notices if not (n.startswith(kept) and "free text" in n)]
 
 
-def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Predictor:
+def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Fitted:
     """Train on rows whose labels are given beside them."""
     labelled = wrapping.with_model_classes(recipe, labelled)
     classes, groups, weights = labelled.classes, labelled.groups, labelled.weights
     learner: Any = recipe.build_learner(registry, classes)
     check_classes(learner, len(classes))
+    recipe.check_steps(registry)
     rng, needed = recipe.rng("reference"), rows_needed(learner.rejection_rate)
     values = wrapping.training_values(recipe, learner, labelled)
     drawn = None
@@ -95,7 +97,7 @@ def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Predictor:
         weights=None if weights is None else weights[used],
         held_out_labels=None if drawn else labels[parts.split.held_out],
     )
-    predictor = Predictor(
+    fitted = Fitted(
         recipe=recipe,
         encoder=prepared.encoder,
         classes=classes,
@@ -103,15 +105,12 @@ def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Predictor:
         named=not labelled.table.positional,
         training=training,
         hypothesis=prepared.learner_for(training).train(training, recipe.rng("train")),
-        own=prepared.scorer,
+        user_model=prepared.scorer,
         ordered=parts.ordered,
         notices=prepared.notices,
     )
     if groups is None or drawn:
-        return predictor
-    return evolve(
-        predictor,
-        held_out_groups=rows[~parts.split.used],
-        group_column=groups.name if groups.name in labelled.table.columns else None,
-        training_groups=group_numbers(groups)[used],
-    )
+        return fitted
+    column = groups.name if groups.name in labelled.table.columns else None
+    held_out = rows[~parts.split.used]
+    return evolve(fitted, groups=Groups(held_out, column, group_numbers(groups)[used]))

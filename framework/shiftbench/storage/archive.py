@@ -113,14 +113,14 @@ def read(
             built.append(np.load(io.BytesIO(archive.read(entry["array"])), allow_pickle=False))
         elif "estimator" in entry:
             built.append(wrapped.loads(archive.read(entry["estimator"]), trusted))
-        elif entry["class"] in STORABLE:
-            fields = {name: value(node) for name, node in entry["fields"].items()}
-            if version is not None:
-                fields = migrated(entry["class"], fields, version)
-            built.append(STORABLE[entry["class"]](**fields))
         else:
-            raise InputError(
-                f"It holds a {entry['class']!r}, which no loaded plugin provides. Install or "
-                "import the plugin that it was made with."
-            )
+            name, fields = entry["class"], {key: value(n) for key, n in entry["fields"].items()}
+            if version is not None:
+                name, fields = migrated(name, fields, version)
+            if name not in STORABLE:
+                raise InputError(
+                    f"It holds a {name!r}, which no loaded plugin provides. Install or import the "
+                    "plugin that it was made with."
+                )
+            built.append(STORABLE[name](**fields))
     return built[-1]

@@ -19,16 +19,27 @@ def _no_open_ended_class(fields: Fields) -> Fields:
     return {name: value for name, value in fields.items() if name != "open_ended"}
 
 
+def _density_ratios(fields: Fields) -> Fields:
+    return {"density_ratios": fields.pop("crowdings", ())} | fields
+
+
 # By the last version that stored the class in the old way, in order.
 _MIGRATIONS: list[tuple[int, str, Callable[[Fields], Fields]]] = [
     (1, "shiftbench.LabelCoding", _classes_for_two_sides),
     (2, "shiftbench.LabelCoding", _no_open_ended_class),
+    (3, "shiftbench.Learned", _density_ratios),
 ]
+_BECAME_PLUGINS = ("Clusters", "Corrected", "Departures", "Grouping", "Similarity")
+_RENAMED: dict[str, tuple[int, str]] = {
+    "shiftbench.Crowds": (3, "shiftbench.BatchCrowds"),
+    **{f"shiftbench.{name}": (3, f"shiftbench_plugins.{name}") for name in _BECAME_PLUGINS},
+}
 
 
-def migrated(name: str, fields: Fields, version: int) -> Fields:
-    """Return today's fields for those that this format version stored for the class `name`."""
+def migrated(name: str, fields: Fields, version: int) -> tuple[str, Fields]:
+    """Return today's name and fields, for those that this format version stored of an object."""
     for last, changed, migrate in _MIGRATIONS:
         if version <= last and name == changed:
             fields = migrate(dict(fields))
-    return fields
+    last, renamed = _RENAMED.get(name, (0, name))
+    return (renamed if version <= last else name), fields

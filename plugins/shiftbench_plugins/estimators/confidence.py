@@ -14,11 +14,8 @@ class CalibratedConfidence(Estimating):
     name = "cbpe"
 
     def error(self, evidence: Evidence, rng: Generator) -> float:
-        from sklearn.isotonic import IsotonicRegression
-
-        held_out, batch = map(evidence.hypothesis.top_margin, (evidence.held_out, evidence.batch))
-        chance = IsotonicRegression(increasing=False, out_of_bounds="clip")
-        return float(chance.fit(held_out, evidence.wrong).predict(batch).mean())
+        chances = evidence.hypothesis.mistake_chances
+        return float(chances(evidence.batch, evidence.held_out, evidence.wrong).mean())
 
 
 @frozen(kw_only=True)

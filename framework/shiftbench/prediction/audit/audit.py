@@ -6,16 +6,19 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
+import polars as pl
 from attrs import evolve, frozen
 
 from shiftbench.engine.arrays import Floats, Indices, Mask
 from shiftbench.engine.audit import AuditSample
 from shiftbench.errors import InputError, Unsuitable
 from shiftbench.prediction.audit import planning
-from shiftbench.prediction.audit.identity import BatchIdentity, rows_digest
 from shiftbench.prediction.audit.ledger import Entry, Ledger, significance_level
+from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.estimates import highest_risk, mistake_chances
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.identity import BatchIdentity, rows_digest
+from shiftbench.prediction.learned import ELSEWHERE
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 
@@ -27,24 +30,26 @@ _FEWEST_WITHIN_REACH = 600
 class Certified:
     """The outcome of an audit.
 
-    predictor: answers the certified rows, which may be none.
+    adapted: answers the certified rows, which may be none.
+    audits: the ledger's lines.
     warnings: what the user has to know about the labels, the ledger or a failure.
     further: how many more labels are worth getting and how many rows they would certify, if any.
     """
 
-    predictor: Predictor
+    adapted: AdaptedBatch
+    audits: tuple[str, ...]
     warnings: list[str]
     further: tuple[int, int] | None
 
 
 @frozen(eq=False)
 class Audit:
-    """The rows of one batch that were drawn for one adapted predictor, and wait for labels.
+    """The rows of one batch that were drawn for one adapted model, and wait for labels.
 
     predicted: the index of the class that is predicted for each of those rows.
     """
 
-    predictor: Predictor
+    adapted: AdaptedBatch
     batch: BatchIdentity
     sample: AuditSample
     predicted: Indices
@@ -54,8 +59,7 @@ class Audit:
     @classmethod
     def draw(
         cls,
-        predictor: Predictor,
-        batch: Encoded,
+        adapted: AdaptedBatch,
         count: int,
         seed: int | None = None,
         *,
@@ -66,19 +70,20 @@ class Audit:
         first_format: draw as for a sheet of format 1, whose reach grew with the count and ended
             before the unfamiliar rows.
         """
-        if (target := predictor.recipe.target_error) is None:
+        fitted, batch = adapted.fitted, adapted.batch
+        if (target := fitted.recipe.target_error) is None:
             raise InputError("An audit needs a target. Give --target-error (or target_error=...).")
         seed = secrets.randbits(64) if seed is None else seed
         check_draw(count, seed)
-        answers, identity = predictor.answer(batch), BatchIdentity.from_batch(predictor, batch)
+        answers, identity = adapted.answers, adapted.identity
         eligible = ~batch.unfamiliar if first_format else np.ones(len(batch.rows), bool)
-        learned, wrong = identity.learned_rows(predictor, batch)
+        learned, wrong = learned_rows(fitted, batch)
         risk = answers.risk.copy()
         risk[learned], eligible[learned] = np.inf, False
         if len(learned) == len(risk):
             raise InputError("Every row of this batch was learned from, so none is left to audit.")
         fewest = 2 * count if first_format else _FEWEST_WITHIN_REACH
-        reach = _reach(predictor, batch, risk, eligible, _REACH * target, fewest)
+        reach = _reach(fitted, batch, risk, eligible, _REACH * target, fewest)
         # After learning from an audit's labels, its seed must not give the same shuffle again.
         after_learning = [int(rows_digest(learned), 16)] if len(learned) else []
         rng = np.random.default_rng([seed, int(identity.digest, 16), *after_learning])
@@ -88,15 +93,15 @@ class Audit:
             known_mistakes=answers.risk[learned[wrong]],
         )
         predicted = answers.class_indices[sample.rows]
-        return cls(predictor, identity, sample, predicted, target, int(seed))
+        return cls(adapted, identity, sample, predicted, target, int(seed))
 
     @property
     def rows(self) -> Indices:
         return self.sample.rows
 
-    def why_hopeless(self, ledger_file: Path | None) -> str:
+    def why_hopeless(self, audits: tuple[str, ...], ledger_file: Path | None) -> str:
         """Return why not even flawless labels could certify any row, or empty text if they can."""
-        with Ledger.locked(self.predictor.audits, ledger_file) as ledger:
+        with Ledger.locked(audits, ledger_file) as ledger:
             number, steps = self._position_in(ledger)
         level, flawless = significance_level(number), np.zeros(len(self.rows), bool)
         if self.sample.cutoff(flawless, self.target, level, steps) is not None:
@@ -110,12 +115,14 @@ class Audit:
             f"show no mistake. {remedy}."
         )
 
-    def certify(self, labels: MatchedLabels, ledger_file: Path | None) -> Certified:
+    def certify(
+        self, labels: MatchedLabels, audits: tuple[str, ...], ledger_file: Path | None
+    ) -> Certified:
         """Enter the audit in the ledger, and certify as many rows as the labels of `rows` allow.
 
         A row without a label counts as a mistake, since the hard ones may be those left blank.
         """
-        with Ledger.locked(self.predictor.audits, ledger_file) as ledger:
+        with Ledger.locked(audits, ledger_file) as ledger:
             number, steps = self._position_in(ledger)
             ledger.record(Entry(self._mark(len(self.rows)), len(self.rows), self.batch.sketch))
         wrong = np.not_equal(labels.indices, self.predicted)
@@ -127,8 +134,8 @@ class Audit:
         warnings = list(_about_the_labels(labels, number, ledger))
         if cutoff is None:
             warnings.append(self._why_nothing_is_certified(wrong, further, next_level))
-        predictor = self.predictor.with_audited_cutoff(cutoff, self.target)
-        return Certified(evolve(predictor, audits=ledger.lines), warnings, further)
+        policy = self.adapted.policy.with_threshold(self.adapted.fitted, cutoff, "audited")
+        return Certified(evolve(self.adapted, policy=policy), ledger.lines, warnings, further)
 
     def _mark(self, count: int) -> str:
         """Return what tells an audit of the first `count` rows from every other audit."""
@@ -163,6 +170,17 @@ class Audit:
         return " ".join(sentences)
 
 
+def learned_rows(fitted: Fitted, batch: Encoded) -> tuple[Indices, Mask]:
+    """Return the positions of the rows that were learned from, and which may be wrong."""
+    if (learned := fitted.learned) is None:
+        return np.empty(0, np.intp), np.empty(0, bool)
+    digest = fitted.identify(batch.rows).digest
+    positions, which = learned.find(batch.rows, digest, len(fitted.encoder.sources))
+    truth = fitted.label_coding.match(pl.Series(learned.labels)).indices
+    right = fitted.class_indices(learned.rows) == truth
+    return positions, (which == ELSEWHERE) | ~right[which]
+
+
 def check_draw(count: object, seed: object) -> None:
     """Refuse a number of rows or a seed that no draw can have."""
     for name, value, least in (("The number of rows", count, 1), ("The seed", seed, 0)):
@@ -171,12 +189,12 @@ def check_draw(count: object, seed: object) -> None:
 
 
 def _reach(
-    predictor: Predictor, batch: Encoded, risk: Floats, eligible: Mask, error: float, fewest: int
+    fitted: Fitted, batch: Encoded, risk: Floats, eligible: Mask, error: float, fewest: int
 ) -> float:
     """Return the risk up to which rows are estimated to have this error, and number `fewest`."""
     risks = np.sort(risk[eligible])
     with suppress(Unsuitable):  # without an estimate, any row might be answered
-        chances = mistake_chances(predictor, batch.rows)[eligible]
+        chances = mistake_chances(fitted, batch.rows)[eligible]
         likely = highest_risk(risk[eligible], chances, error)
         return max(likely or 0.0, float(risks[: max(fewest, len(risks) // 20)][-1]))
     return float(risks[-1])

@@ -1,5 +1,6 @@
 """A sheet of rows to label, which may come back sorted, re-encoded, retyped or appended to."""
 
+import hashlib
 import re
 import zipfile
 from collections import defaultdict
@@ -14,9 +15,11 @@ from attrs import evolve, frozen
 
 from shiftbench.engine.arrays import Indices
 from shiftbench.errors import InputError
-from shiftbench.prediction.audit.audit import Audit
-from shiftbench.prediction.audit.identity import BatchIdentity, model_digest, rows_digest
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.audit.audit import Audit, Certified
+from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.identity import BatchIdentity, rows_digest
+from shiftbench.prediction.saved import Saved
 from shiftbench.tables.body import EVERY
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.labels import NO_LABEL, LabelCoding, MatchedLabels, label_texts
@@ -53,19 +56,21 @@ class Stamp:
 
     @classmethod
     def from_audit(cls, audit: Audit) -> "Stamp":
-        return cls._for_rows(audit.predictor, audit.batch, audit.rows, audit.target, audit.seed)
+        return cls._for_rows(
+            audit.adapted.fitted, audit.batch, audit.rows, audit.target, audit.seed
+        )
 
     @classmethod
-    def for_learning(cls, predictor: Predictor, batch: Encoded, rows: Indices) -> "Stamp":
-        identity = BatchIdentity.from_batch(predictor, batch)
-        return cls._for_rows(predictor, identity, rows, _NO_TARGET, 0)
+    def for_learning(cls, fitted: Fitted, batch: Encoded, rows: Indices) -> "Stamp":
+        identity = fitted.identify(batch.rows)
+        return cls._for_rows(fitted, identity, rows, _NO_TARGET, 0)
 
     @classmethod
     def _for_rows(
-        cls, predictor: Predictor, batch: BatchIdentity, rows: Indices, target: float, seed: int
+        cls, fitted: Fitted, batch: BatchIdentity, rows: Indices, target: float, seed: int
     ) -> "Stamp":
         choice = rows_digest(np.sort(rows))[:6]
-        return cls(model_digest(predictor), batch.digest, choice, target, seed, len(rows))
+        return cls(model_digest(fitted), batch.digest, choice, target, seed, len(rows))
 
     @classmethod
     def from_match(cls, found: re.Match[str]) -> "Stamp":
@@ -102,13 +107,13 @@ class Sheet:
         cls,
         path: Path,
         options: ReadOptions,
-        predictor: Predictor,
+        fitted: Fitted,
         batch: Encoded,
         *,
         to_learn: bool = False,
     ) -> "Sheet":
-        """Read an audit's sheet for this predictor; or `to_learn` from, any sheet of this batch."""
-        source, coding = source_of(path), predictor.label_coding
+        """Read an audit's sheet for this model; or `to_learn` from, any sheet of this batch."""
+        source, coding = source_of(path), fitted.label_coding
         stamps: list[Stamp] = []
         notices: list[str] = []
         typed = defaultdict[int, list[str]](list)
@@ -124,8 +129,8 @@ class Sheet:
                 typed[int(match["row"])].append(texts[position])
         _check_version(set(stamps), source)
         if not to_learn:
-            _check_is_audit(set(stamps), source, predictor)
-        _check_batch(set(stamps), source, predictor, batch)
+            _check_is_audit(set(stamps), source, fitted)
+        _check_batch(set(stamps), source, fitted, batch)
         coding.refuse_retyped(pl.Series([t for texts in typed.values() for t in texts]), source)
         largest = max(reversed(stamps), key=lambda stamp: stamp.count)
         given = _distinct_labels(typed, coding)
@@ -133,16 +138,35 @@ class Sheet:
         disputed = frozenset(row for row, texts in given.items() if len(texts) > 1)
         return cls(source, largest, labels, coding, disputed, tuple(notices))
 
-    def audit(self, predictor: Predictor, batch: Encoded) -> Audit:
-        """Draw this sheet's audit again, for a predictor that is adapted to its batch."""
-        stamp = self.stamp
-        predictor = evolve(predictor, recipe=evolve(predictor.recipe, target_error=stamp.target))
-        audit = Audit.draw(
-            predictor, batch, stamp.count, stamp.seed, first_format=stamp.version == 1
-        )
+    def certify(self, adapted: AdaptedBatch, saved: Saved, ledger_file: Path) -> Certified:
+        """Answer the rows that this sheet's labels certify."""
+        stamp, recipe = self.stamp, adapted.fitted.recipe
+        learner = recipe.build_learner(adapted.registry, adapted.fitted.classes)
+        if stamp.version == 1 and learner.name in ("pq-guarded", "pq-drift", "pq-local"):
+            ordering = ("learner", "rejection_rate", "max_amplification", "random_state")
+            same = all(getattr(saved.fitted.recipe, n) == getattr(recipe, n) for n in ordering)
+            # A policy without crowds was saved by an earlier release, and has its order.
+            if saved.policy is None or saved.crowds is not None or not same:
+                raise self.order_is_lost()
+            adapted = evolve(adapted, policy=saved.policy)
+        adapted = evolve(adapted, fitted=adapted.fitted.with_options(target_error=stamp.target))
+        audit = Audit.draw(adapted, stamp.count, stamp.seed, first_format=stamp.version == 1)
         if Stamp.from_audit(audit).choice != stamp.choice:
             raise self.order_is_lost()
-        return audit
+        certified = audit.certify(self.labels_of(audit.rows), saved.audits, ledger_file)
+        return evolve(certified, warnings=[*self.about_disputes(audit.rows), *certified.warnings])
+
+    def extended(self, adapted: AdaptedBatch, count: int, seed: int | None) -> Audit:
+        """Draw rows to label. At this sheet's target, they go on from its rows."""
+        stamp = self.stamp
+        if stamp.target == adapted.fitted.recipe.target_error and seed in (None, stamp.seed):
+            if count <= stamp.count:
+                raise InputError(
+                    f"{self.source} has {stamp.count:,} rows already. Ask for more with --rows, "
+                    "which counts those too."
+                )
+            seed = stamp.seed if stamp.version == FORMAT_VERSION else seed
+        return Audit.draw(adapted, count, seed)
 
     def check_target(self, target: float | None) -> None:
         """Refuse a target error other than the one for which this sheet was drawn."""
@@ -194,15 +218,21 @@ class Sheet:
         return evolve(matched, unknown=unknown)
 
 
+def model_digest(fitted: Fitted) -> str:
+    rows = fitted.training.rows[:200]
+    margins = np.round(fitted.hypothesis.top_margin(rows), 2) + 0.0
+    return hashlib.sha256(rows.tobytes() + margins.tobytes()).hexdigest()[:8]
+
+
 def sheet_columns(
-    predictor: Predictor, stamp: Stamp, chosen: Indices, table: Table, labels: Mapping[int, str]
+    fitted: Fitted, stamp: Stamp, chosen: Indices, table: Table, labels: Mapping[int, str]
 ) -> dict[str, Any]:
     """Lay out a sheet of the `chosen` rows with the `labels` known so far, and those rows first.
 
     It does not show the prediction, which would sway whoever labels, nor any vector.
     """
     rows = np.array(sorted({*labels, *chosen.tolist()}, key=lambda r: (r not in labels, r)))
-    label_name, hidden = predictor.label_coding.column, predictor.answer_columns(table)
+    label_name, hidden = fitted.label_coding.column, fitted.answer_columns(table)
     shown = [each for each in table.frame if each.name not in hidden and not holds_vectors(each)]
     label_name, *names, stamp_name, row_name = distinct(
         [label_name, *(cells.name for cells in shown), "audit", "row"]
@@ -215,11 +245,11 @@ def sheet_columns(
     }
 
 
-def identifying_columns(predictor: Predictor, table: Table) -> list[str]:
+def identifying_columns(fitted: Fitted, table: Table) -> list[str]:
     """Name the first few columns of a batch that tell its rows apart, and are no features."""
-    renamed, found = predictor.encoder.locate(table)
-    features = {found[name] for name in predictor.encoder.columns}
-    hidden = {*predictor.answer_columns(table), ROW_NAMES}
+    renamed, found = fitted.encoder.locate(table)
+    features = {found[name] for name in fitted.encoder.columns}
+    hidden = {*fitted.answer_columns(table), ROW_NAMES}
     return [
         cells.name
         for cells, name in zip(table.frame, renamed.columns, strict=True)
@@ -291,21 +321,21 @@ def _check_version(stamps: set[Stamp], source: str) -> None:
         )
 
 
-def _check_batch(stamps: set[Stamp], source: str, predictor: Predictor, batch: Encoded) -> None:
-    if {stamp.batch for stamp in stamps} != {BatchIdentity.from_batch(predictor, batch).digest}:
+def _check_batch(stamps: set[Stamp], source: str, fitted: Fitted, batch: Encoded) -> None:
+    if {stamp.batch for stamp in stamps} != {fitted.identify(batch.rows).digest}:
         raise InputError(
             f"{source} was written for another batch, or its rows have changed or moved since. "
             "Give the very batch that it was drawn from, and the model that drew it."
         )
 
 
-def _check_is_audit(stamps: set[Stamp], source: str, predictor: Predictor) -> None:
+def _check_is_audit(stamps: set[Stamp], source: str, fitted: Fitted) -> None:
     if any(stamp.target == _NO_TARGET for stamp in stamps):
         raise InputError(
             f"{source} has rows that `shiftbench label` chose. They are not random, so they "
             "certify nothing. Give it to `predict --labelled`, or draw a sheet with `audit`."
         )
-    if {stamp.model for stamp in stamps} != {model_digest(predictor)}:
+    if {stamp.model for stamp in stamps} != {model_digest(fitted)}:
         raise InputError(f"{source} was written for another model. Load that one.")
 
 

@@ -8,14 +8,15 @@ import numpy as np
 from attrs import asdict, evolve, frozen
 from numpy.typing import NDArray
 
+from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.arrays import Floats, Indices, Mask, Rows, evenly
 from shiftbench.engine.bases.kernel import Standardiser
 from shiftbench.engine.reference import column_weights
-from shiftbench.prediction.crowds.crowds import Crowds
-from shiftbench.prediction.crowds.grouping import FEWEST_ROWS, NO_CROWD
+from shiftbench.prediction.confirmed import in_any
+from shiftbench.prediction.crowds import FEWEST_ROWS, BatchCrowds
 from shiftbench.prediction.explanation.contrasts import Contrast, contrasts
 from shiftbench.prediction.explanation.statements import ESSENTIAL, Statement
-from shiftbench.prediction.learning.learned import Learned
+from shiftbench.prediction.learned import Learned
 from shiftbench.tables.encoder import Encoded, Encoder
 from shiftbench.tables.table import Table
 from shiftbench.tables.vectors import holds_vectors
@@ -71,7 +72,7 @@ class CrowdReport:
     confirmed: the crowds that are mostly rows like those whose labels agreed with the model.
     """
 
-    crowds: Crowds
+    crowds: BatchCrowds
     numbers: Indices
     training: Rows
     batch: Rows
@@ -83,7 +84,7 @@ class CrowdReport:
     @classmethod
     def describe(
         cls,
-        crowds: Crowds,
+        crowds: BatchCrowds,
         encoder: Encoder,
         training: Rows,
         batch: Encoded,
@@ -142,7 +143,7 @@ class CrowdReport:
         for rank, profile in enumerate(self.profiles):
             yield from self._describe(profile, rank)
         named = int(np.count_nonzero(self.numbers != NO_CROWD))
-        if named:
+        if named and crowds.false_share is not None:
             several = len(self.profiles) > _ALWAYS_ON_SCREEN
             rows = (
                 f"the {named:,} rows of {len(self.profiles)} crowds"
@@ -157,7 +158,7 @@ class CrowdReport:
                 f"{ordinary} ones. On average at most a tenth are; that is measured, not proved.",
                 f"{ordinary} (estimated, not proved).",
             )
-        else:
+        elif not named:
             yield Statement("Crowds", "No crowd of foreign rows stands out.")
         unnamed = crowds.foreign_share - named / count
         if unnamed >= max(_WORTH_TELLING, 2 / np.sqrt(count)):
@@ -220,7 +221,7 @@ class CrowdReport:
             yield about(f"Predicted as {', '.join(shares)}.", detail=4)
 
 
-def why_not_named(crowds: Crowds) -> str:
+def why_not_named(crowds: BatchCrowds) -> str:
     """Return why no crowd could be named, or empty text if the search went as usual."""
     return {
         "done": "",
@@ -263,7 +264,7 @@ def _confirmed_crowds(
     """Return the crowds that the estimated error need not doubt. Without one, there are none."""
     if predictions is None or predictions.mistakes is None or predictions.learned is None:
         return frozenset()
-    inside = predictions.learned.in_confirmed_crowd(batch)
+    inside = in_any(predictions.learned.confirmed, batch)
     named = np.unique(numbers[numbers != NO_CROWD]).tolist()
     return frozenset(number for number in named if inside[numbers == number].mean() >= _MOSTLY)
 

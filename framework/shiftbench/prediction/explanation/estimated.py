@@ -14,14 +14,18 @@ SHORT_WARNING = (
 )
 
 
-def about_error(error: float, held_out: float, held_out_rows: int) -> Iterator[Statement]:
-    estimate = f"About {error:.1%} of all rows are predicted wrongly."
-    yield Statement(
-        "Estimated",
-        f"{estimate} This is no guarantee: on twelve natural shifts it {_MISSES} and "
-        f"{100 * WORST_MISS:.0f} at worst, and an adversary can fool it.",
-        f"{estimate} {SHORT_WARNING}",
-    )
+def about_error(error: float, held_out: float, held_out_rows: int, by: str) -> Iterator[Statement]:
+    """State an estimate. `by` names its estimator, unless that is the default."""
+    estimate = f"About {error:.1%} of all rows are predicted wrongly"
+    if by:
+        yield Statement("Estimated", f"{estimate}, by {by}. This is no guarantee.")
+    else:
+        yield Statement(
+            "Estimated",
+            f"{estimate}. This is no guarantee: on twelve natural shifts it {_MISSES} and "
+            f"{100 * WORST_MISS:.0f} at worst, and an adversary can fool it.",
+            f"{estimate}. {SHORT_WARNING}",
+        )
     sentence = f"The error is {held_out:.1%} on {held_out_rows:,} held-out training rows."
     yield Statement("Measured", sentence, detail=5)
 

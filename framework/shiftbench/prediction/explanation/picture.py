@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.arrays import evenly
 from shiftbench.pages import charts
-from shiftbench.prediction.crowds.grouping import NO_CROWD
 from shiftbench.prediction.explanation.crowds import CrowdReport
 
 _MOST_POINTS = 1_000  # of the batch

@@ -1,1 +1,1 @@
-"""Learning from a few labels of a batch: the parts that `lesson.py` puts together."""
+"""Learning from a few labels of a batch. Start at `learning.py`."""

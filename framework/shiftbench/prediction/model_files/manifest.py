@@ -18,12 +18,14 @@ from shiftbench.errors import InputError
 from shiftbench.output import atomic
 from shiftbench.prediction.audit.ledger import ledger_path
 from shiftbench.prediction.classifier import PQClassifier
-from shiftbench.prediction.predictor import Predictor
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.model_files import retired
+from shiftbench.prediction.saved import Saved
 from shiftbench.prediction.user_model.scoring import OwnModel
 from shiftbench.storage import archive
 
 FORMAT = "shiftbench-model"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MAX_UNPACKED_BYTES = 12 * 2**30
 _MOST_PACKING = 200  # how many times smaller than its contents a large file may be
 _MANIFEST = "manifest.json"
@@ -34,7 +36,7 @@ def save(model: PQClassifier, path: str | os.PathLike[str]) -> None:
     """Write a fitted classifier, adapted or not. The file holds the encoded training rows."""
     if not isinstance(model, PQClassifier) or not hasattr(model, "classes_"):
         raise InputError("Only a fitted PQClassifier can be saved. Call its fit(X, y) first.")
-    write_model(model._predictor, Path(path), model._ledger_file)
+    write_model(model._state, Path(path), model._ledger_file)
     model._ledger_file = model._ledger_file or ledger_path(Path(path))
 
 
@@ -44,11 +46,12 @@ def load(path: str | os.PathLike[str], *, trusted: Sequence[str] = ()) -> PQClas
     trusted: full names of further types that a wrapped classifier may hold, as skops takes them.
     """
     Registry.discover()  # imports the plugins, whose classes the file names
-    predictor = read_model(Path(path), trusted)
-    model = PQClassifier(**asdict(predictor.recipe, recurse=False))
-    if all(isinstance(each, tuple) for each in predictor.recipe.probabilities):
-        model.probabilities = dict(predictor.recipe.probabilities) or None
-    model._predictor, model._ledger_file = predictor, ledger_of(Path(path))
+    saved = read_model(Path(path), trusted)
+    fitted = saved.fitted
+    model = PQClassifier(**asdict(fitted.recipe, recurse=False))
+    if all(isinstance(each, tuple) for each in fitted.recipe.probabilities):
+        model.probabilities = dict(fitted.recipe.probabilities) or None
+    model._state, model._ledger_file = saved, ledger_of(Path(path))
     return model
 
 
@@ -66,22 +69,23 @@ def ledger_of(path: Path) -> Path:
     return inherited if is_usable else beside_model
 
 
-def write_model(predictor: Predictor, path: Path, ledger: Path | None = None) -> None:
-    """Write a model file. `ledger` is that of the file which the predictor was loaded from."""
+def write_model(saved: Saved, path: Path, ledger: Path | None = None) -> None:
+    """Write a model file. `ledger` is that of the file which the model was loaded from."""
+    fitted = saved.fitted
     manifest = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "written_with": {name: version(name) for name in ("shiftbench", "scikit-learn")},
-        "margins": _sample_answers(predictor),
+        "margins": _sample_answers(fitted),
     }
-    if predictor.learned and ledger:
+    if fitted.learned and ledger:
         with suppress(ValueError):  # there is no relative path to another drive
             manifest["ledger"] = Path(os.path.relpath(ledger, path.resolve().parent)).as_posix()
     with atomic(path) as scratch, ZipFile(scratch, "w", ZIP_DEFLATED, compresslevel=1) as file:
         file.writestr(_MANIFEST, json.dumps(manifest))
         # The user's own model keeps its estimator: plain trees take neither frames nor gaps.
-        whole = [predictor.own.fitted] if isinstance(predictor.own, OwnModel) else []
-        if needed := archive.write(predictor, file, whole=whole):
+        whole = [fitted.user_model.fitted] if isinstance(fitted.user_model, OwnModel) else []
+        if needed := archive.write(saved, file, whole=whole):
             warnings.warn(
                 "Your model holds types that are not loaded by default. Load this file with "
                 f"--trusted NAME for each, or with shiftbench.load(path, trusted={needed!r}).",
@@ -89,7 +93,7 @@ def write_model(predictor: Predictor, path: Path, ledger: Path | None = None) ->
             )
 
 
-def read_model(path: Path, trusted: Sequence[str] = ()) -> Predictor:
+def read_model(path: Path, trusted: Sequence[str] = ()) -> Saved:
     """The plugins that it names must have been imported."""
     try:
         with ZipFile(path) as file:
@@ -125,13 +129,16 @@ def _manifest(file: ZipFile, size: int) -> dict[str, Any]:
     return manifest
 
 
-def _read(file: ZipFile, manifest: dict[str, Any], trusted: Sequence[str]) -> Predictor:
+def _read(file: ZipFile, manifest: dict[str, Any], trusted: Sequence[str]) -> Saved:
     theirs = manifest["written_with"]["scikit-learn"]
     try:
-        predictor = archive.read(file, manifest["version"], trusted)
-        if not isinstance(predictor, Predictor):
-            raise TypeError("it holds no predictor")
-        if not np.allclose(_sample_answers(predictor), manifest["margins"], rtol=1e-6, atol=1e-6):
+        root = archive.read(file, manifest["version"], trusted)
+        saved = root.as_saved() if isinstance(root, retired.Predictor) else root
+        if not isinstance(saved, Saved):
+            raise TypeError("it holds no model")
+        if not np.allclose(
+            _sample_answers(saved.fitted), manifest["margins"], rtol=1e-6, atol=1e-6
+        ):
             raise ValueError("it no longer gives the answers that it was saved with")
     except InputError:
         raise
@@ -140,13 +147,13 @@ def _read(file: ZipFile, manifest: dict[str, Any], trusted: Sequence[str]) -> Pr
         if theirs != version("scikit-learn"):
             remedy = f"Install scikit-learn {theirs}, with which it was written, or train again."
         raise InputError(f"It is damaged: {error}. {remedy}") from None
-    return predictor
+    return saved
 
 
-def _sample_answers(predictor: Predictor) -> list[float]:
+def _sample_answers(fitted: Fitted) -> list[float]:
     """A few margins, by which a reader can tell that it has rebuilt the same hypothesis."""
-    margins = predictor.hypothesis.margin(predictor.training.rows[:_SAMPLE_ROWS]).tolist()
+    margins = fitted.hypothesis.margin(fitted.training.rows[:_SAMPLE_ROWS]).tolist()
     return [
         *margins,
-        *(predictor.own.sample_scores() if isinstance(predictor.own, OwnModel) else ()),
+        *(fitted.user_model.sample_scores() if isinstance(fitted.user_model, OwnModel) else ()),
     ]

@@ -1,6 +1,6 @@
 """Training and encoding call these functions, which do all that a user's classifier needs."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from shiftbench.components.deployed import ExtraColumns
 from shiftbench.components.training import Hypothesis, Training
 from shiftbench.engine.arrays import Floats, Indices, Rows
-from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.split import SplitTable
 from shiftbench.prediction.user_model.fitting import Targets, fit_first
 from shiftbench.prediction.user_model.frames import Shape, as_container, take_rows
@@ -45,6 +44,9 @@ from shiftbench.tables.probabilities import (
 )
 from shiftbench.tables.table import Table
 from shiftbench.tables.values import Values
+
+if TYPE_CHECKING:
+    from shiftbench.prediction.recipe import Recipe
 
 Scorer = OwnModel | GivenOutputs  # what fills the extra columns
 
@@ -90,7 +92,7 @@ class PreparedModel:
         return evolve(self.learner, model=model)
 
 
-def with_model_classes(recipe: Recipe, given: Labelled) -> Labelled:
+def with_model_classes(recipe: "Recipe", given: Labelled) -> Labelled:
     """Add to the training set the classes that a frozen or deployed model has and `y` lacks."""
     model = recipe.model
     is_estimator = hasattr(model, "get_params") and not isinstance(model, type)
@@ -106,7 +108,7 @@ def with_model_classes(recipe: Recipe, given: Labelled) -> Labelled:
     return evolve(given, classes=classes, class_indices=new_indices[given.class_indices])
 
 
-def training_values(recipe: Recipe, learner: Any, given: Labelled) -> Values:
+def training_values(recipe: "Recipe", learner: Any, given: Labelled) -> Values:
     """Read the columns that are to be split and encoded."""
     values = values_beside(given.table, _named(recipe, given), recipe.categorical, recipe.ignore)
     if not _has_user_classifier(learner):
@@ -115,7 +117,7 @@ def training_values(recipe: Recipe, learner: Any, given: Labelled) -> Values:
 
 
 def prepare_model(
-    recipe: Recipe, learner: Any, given: Labelled, parts: SplitTable, used: Indices
+    recipe: "Recipe", learner: Any, given: Labelled, parts: SplitTable, used: Indices
 ) -> PreparedModel:
     """Fit the user's classifier to the `used` rows, if the learner has one.
 
@@ -156,7 +158,7 @@ def prepare_model(
 
 
 def _prepare_outputs(
-    recipe: Recipe, learner: Any, given: Labelled, parts: SplitTable, used: Indices
+    recipe: "Recipe", learner: Any, given: Labelled, parts: SplitTable, used: Indices
 ) -> PreparedModel:
     """Score the rows by their probabilities. The learner's model reads those scores."""
     table, indices, coding = (
@@ -171,7 +173,7 @@ def _prepare_outputs(
     return PreparedModel(learner, parts.encoder, rows, None, scorer, notices)
 
 
-def _named(recipe: Recipe, given: Labelled) -> Named:
+def _named(recipe: "Recipe", given: Labelled) -> Named:
     return named_columns(given.table, recipe.probabilities, LabelCoding.for_classes(given.classes))
 
 
@@ -219,7 +221,7 @@ def _targets(given: Labelled, used: Indices) -> Targets:
     return Targets(given.classes, given.class_indices[used], weights, groups)
 
 
-def _text_columns(recipe: Recipe, table: Table, encoder: Encoder) -> tuple[str, ...]:
+def _text_columns(recipe: "Recipe", table: Table, encoder: Encoder) -> tuple[str, ...]:
     """Name the columns that are encoded only because `training_values` measured their texts."""
     texts = [name for name in encoder.columns if table.frame[name].dtype == pl.String]
     others = [name for name in table.columns if name not in texts]
@@ -228,7 +230,7 @@ def _text_columns(recipe: Recipe, table: Table, encoder: Encoder) -> tuple[str, 
 
 
 def _table_forms(
-    recipe: Recipe, table: Table, shape: Shape, encoder: Encoder
+    recipe: "Recipe", table: Table, shape: Shape, encoder: Encoder
 ) -> list[Shape | None]:
     """List the forms in which to offer the table, best first. None stands for the encoded rows."""
     picks = picks_columns(recipe.model)
@@ -246,7 +248,7 @@ def _table_forms(
 
 
 def _as_hypothesis(
-    model: OwnModel, recipe: Recipe, table: Table, encoder: Encoder
+    model: OwnModel, recipe: "Recipe", table: Table, encoder: Encoder
 ) -> tuple[Hypothesis, OwnModel | None]:
     """Return a hypothesis on encoded rows, and the scorer if that reads extra columns."""
     shape = model.shape
@@ -260,7 +262,7 @@ def _as_hypothesis(
     return ExtraColumns(model.fitted.classes), model.with_sample(table)
 
 
-def _columns_for(recipe: Recipe, table: Table) -> list[str]:
+def _columns_for(recipe: "Recipe", table: Table) -> list[str]:
     """Name the columns that a frozen model was fitted to, or else all but the ignored ones."""
     if is_frozen(recipe.model):
         wanted = [names.tidy(str(name)) for name in getattr(recipe.model, "feature_names_in_", ())]
@@ -273,7 +275,7 @@ def _columns_for(recipe: Recipe, table: Table) -> list[str]:
     return [name for name in table.columns if name not in ignored]
 
 
-def _codes_as_numbers(recipe: Recipe, table: Table, shape: Shape) -> bool:
+def _codes_as_numbers(recipe: "Recipe", table: Table, shape: Shape) -> bool:
     """Tell whether a column that was named as categorical would reach the model as numbers."""
     codes = table.resolve_all(recipe.categorical)
     kinds = zip(shape.columns, shape.numeric, shape.types, strict=True)

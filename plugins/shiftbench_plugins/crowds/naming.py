@@ -8,19 +8,18 @@ import numpy as np
 from attrs import frozen
 from numpy.random import Generator
 
-from shiftbench.engine.arrays import Floats, Indices, Rows
-from shiftbench.engine.crowd_ratio import CrowdRatio
-from shiftbench.engine.reference import Reference
+from shiftbench.plugin import Comparison, CrowdRatio, Floats, Rows, evenly
 
 FALSE_SHARE = 0.1  # of the named rows, on average
 _STOREY_LIMIT = 0.3  # nearly all rows with a higher p-value are ordinary
 _MIXED_SHARE, _MOST_MIXED = 0.4, 2_000  # of the training groups, and of their rows
+_MOST_COMPARED = 50_000  # rows of the batch
 _HIGH_SCORES = 0.1  # of the clean rows
 
 
 @frozen(eq=False)
 class Evidence:
-    """A fitted ratio, the value that it gives each row of a batch, and each row's p-value.
+    """A fitted ratio, the value that it gives each tested row, and each row's p-value.
 
     The last two are the same unless the rows come in groups.
     """
@@ -35,23 +34,25 @@ class Evidence:
         return cls(ratio, p_values, p_values)
 
     @classmethod
-    def from_groups(
-        cls, reference: Reference, clean: Rows, groups: Indices, batch: Rows, rng: Generator
-    ) -> "Evidence":
+    def from_groups(cls, comparison: Comparison, rng: Generator) -> "Evidence":
         """Compare the batch with training groups that were mixed into it.
 
         Any new group looks like a small crowd, and so do those. A p-value allows for one more
         group that scores high, where that of independent rows allows for one more row.
         """
+        assert comparison.groups
+        reference, (clean, groups) = comparison.reference, comparison.groups
+        clean, batch = clean[:, : reference.columns], comparison.batch[:, : reference.columns]
         groups = np.unique(groups, return_inverse=True)[1]
         turn = rng.permutation(groups.max() + 1)[groups] / (groups.max() + 1)
         mixed = turn <= np.quantile(turn, min(_MIXED_SHARE, _MOST_MIXED / len(clean)))
         mixed &= turn < turn.max()
-        mixture = np.vstack([batch, clean[mixed]])
+        mixture = np.vstack([evenly(batch, _MOST_COMPARED), clean[mixed]])
         ratio = CrowdRatio.from_rows(
             clean[~mixed], mixture, reference.column_weights, vectors=reference.vectors
         )
-        scores, usual = np.split(ratio.score.risk(mixture), [len(batch)])
+        batch = batch[comparison.tested]
+        scores, usual = ratio.score.risk(batch), ratio.score.risk(clean[mixed])
         high = np.bincount(groups[mixed][usual >= np.quantile(usual, 1 - _HIGH_SCORES)])
         together = high @ high / high.sum()  # high scores in the group of a high score
         as_high = len(usual) - np.searchsorted(np.sort(usual), scores)

@@ -7,23 +7,32 @@ only the model's outputs, and with few labels it stays near them.
 import numpy as np
 import scipy
 from attrs import frozen
+from numpy.random import Generator
 
-from shiftbench.components.training import Hypothesis, Multiclass
-from shiftbench.engine.arrays import Floats, Indices, Rows, blocks, evenly
-from shiftbench.engine.bases.kernel import Standardiser, squared_distances
-from shiftbench.engine.memory import remembered
-from shiftbench.engine.selector import Score
-from shiftbench.storable import Storable
+from shiftbench.plugin import (
+    Corrector,
+    Feedback,
+    Floats,
+    Hypothesis,
+    Indices,
+    Multiclass,
+    Rows,
+    Score,
+    Standardiser,
+    Storable,
+    evenly,
+    prior_scores,
+    remembered,
+    squared_distances,
+)
+from shiftbench_plugins.correctors.choosing import choose_rows
 
-_FLOOR = 1e-3  # added to each probability, so that labels can overrule a model that is sure
-_NEW_CLASS_CHANCE = 0.01  # before any label is seen
 # Prior variances, in log-odds: of each class's offset, of a linear and of a local term, of the
 # terms that apply inside crowds, and of the factor by which the model's own scores are rescaled.
 _OFFSET, _LINEAR, _LOCAL, _CROWD, _RESCALING = 0.5, 0.3, 0.6, 4.0, 0.04
 _SHARPENING = 0.25  # the prior variance of the logarithm of the factor that calibrates the scores
 _MOST_LANDMARKS, _SAMPLE_ROWS, _ROWS_AT_ONCE = 600, 3_000, 5_000
 _FOLDS = 5
-_CLEAR_GAIN = 1.0  # standard errors
 
 
 @frozen(eq=False)
@@ -40,15 +49,16 @@ class Similarity(Storable):
     crowdings: tuple[Score, ...]
 
     @classmethod
-    def fit(
-        cls, standardiser: Standardiser, batch: Rows, labelled: Rows, crowdings: tuple[Score, ...]
-    ) -> "Similarity":
-        sample, landmarks = evenly(batch, _SAMPLE_ROWS), evenly(labelled, _MOST_LANDMARKS)
+    def fit(cls, feedback: Feedback) -> "Similarity":
+        sample, landmarks = (
+            evenly(feedback.batch, _SAMPLE_ROWS),
+            evenly(feedback.rows, _MOST_LANDMARKS),
+        )
+        standardiser = feedback.training.reference.standardiser(sample)
         distances = squared_distances(standardiser(sample), standardiser(landmarks))
         apart = distances[distances > 1e-9]
-        return cls(
-            standardiser, landmarks, float(np.median(apart)) if len(apart) else 1.0, crowdings
-        )
+        spread = float(np.median(apart)) if len(apart) else 1.0
+        return cls(standardiser, landmarks, spread, feedback.density_ratios)
 
     def __call__(self, rows: Rows) -> Floats:
         points, landmarks = self.standardiser(rows), self.standardiser(self.landmarks)
@@ -79,56 +89,66 @@ class Corrected(Multiclass):
 
     @remembered
     def class_scores(self, rows: Rows) -> Floats:
-        scores = self.scale * _prior_scores(self.model, rows, self.weights.shape[1])
-        for block in blocks(len(rows), _ROWS_AT_ONCE):
+        scores = self.scale * prior_scores(self.model, rows, self.weights.shape[1])
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
             scores[block] += self.similarity(rows[block]) @ self.weights
         return np.asarray(scores)
 
 
-@frozen(eq=False)
-class CrossValidation:
-    """How a correction does on the labelled rows, each judged by a fit to the others.
+@frozen
+class KernelLogistic(Corrector):
+    """Ask about each crowd and about doubtful rows; then correct the scores near labelled rows.
 
-    predicted: each row's class index. gains: by how much its Brier score is below the model's.
+    The correction is kernel logistic regression around the model's log-probabilities, so it works
+    for any model, and with few labels stays near it.
     """
 
-    predicted: Indices
-    gains: Floats
+    name = "kernel-logistic"
 
-    @property
-    def shows_gain(self) -> bool:
-        """Whether the mean gain is more than its standard error."""
-        if len(self.gains) < _FOLDS:
-            return False
-        return bool(self.gains.mean() > _CLEAR_GAIN * scipy.stats.sem(self.gains))
+    def choose(
+        self, hypothesis: Hypothesis, rows: Rows, crowds: Indices, count: int, rng: Generator
+    ) -> Indices:
+        doubt = 1 - scipy.special.softmax(hypothesis.class_scores(rows), axis=1).max(axis=1)
+        return choose_rows(doubt, crowds, count, rng)
 
+    def correct(self, feedback: Feedback, rng: Generator) -> Hypothesis:
+        problem = _Regression.of(feedback)
+        scale, weights = _posterior_mode(problem.prior, problem.features, problem.targets)
+        factor = _calibrating_factor(problem.out_of_fold_scores(), problem.targets)
+        weights = factor * problem.whitening @ weights
+        return Corrected(feedback.hypothesis, problem.similarity, factor * scale, weights)
 
-def fit_correction(
-    model: Hypothesis, similarity: Similarity, rows: Rows, class_indices: Indices, classes: int
-) -> tuple[Corrected, CrossValidation]:
-    """Fit a correction to labelled rows, cross-validate it, and calibrate it by the result."""
-    values, vectors = np.linalg.eigh(similarity(similarity.landmarks))
-    whitening = vectors[:, values > 1e-3] / np.sqrt(values[values > 1e-3])
-    features, prior = similarity(rows) @ whitening, _prior_scores(model, rows, classes)
-    targets = np.eye(classes)[class_indices]
-
-    fold, held_out_scores = np.arange(len(rows)) % _FOLDS, np.empty_like(prior)
-    for inside in (fold == each for each in np.unique(fold)):
-        scale, weights = _posterior_mode(prior[~inside], features[~inside], targets[~inside])
-        held_out_scores[inside] = scale * prior[inside] + features[inside] @ weights
-    gains = _brier_scores(prior, targets) - _brier_scores(held_out_scores, targets)
-
-    scale, weights = _posterior_mode(prior, features, targets)
-    factor = _calibrating_factor(held_out_scores, targets)
-    corrected = Corrected(model, similarity, factor * scale, factor * whitening @ weights)
-    return corrected, CrossValidation(held_out_scores.argmax(axis=1), gains)
+    def cross_validate(self, feedback: Feedback, rng: Generator) -> Floats:
+        return _Regression.of(feedback).out_of_fold_scores()
 
 
-def _prior_scores(model: Hypothesis, rows: Rows, classes: int) -> Floats:
-    """Return the model's log-probabilities, and a low one for each class that it lacks."""
-    scores = np.log(scipy.special.softmax(model.class_scores(rows), axis=1) + _FLOOR)
-    lacking = np.full((len(rows), classes - scores.shape[1]), np.log(_NEW_CLASS_CHANCE))
-    return np.hstack([scores, lacking])
+@frozen(eq=False)
+class _Regression:
+    """The labelled rows' whitened similarities, their prior scores, and their one-hot classes."""
+
+    similarity: Similarity
+    whitening: Floats
+    features: Floats
+    prior: Floats
+    targets: Floats
+
+    @classmethod
+    def of(cls, feedback: Feedback) -> "_Regression":
+        similarity, classes = Similarity.fit(feedback), feedback.training.classes
+        values, vectors = np.linalg.eigh(similarity(similarity.landmarks))
+        whitening = vectors[:, values > 1e-3] / np.sqrt(values[values > 1e-3])
+        features = similarity(feedback.rows) @ whitening
+        prior = prior_scores(feedback.hypothesis, feedback.rows, classes)
+        return cls(similarity, whitening, features, prior, np.eye(classes)[feedback.class_indices])
+
+    def out_of_fold_scores(self) -> Floats:
+        prior, features, targets = self.prior, self.features, self.targets
+        folds, scores = np.arange(len(prior)) % _FOLDS, np.empty_like(prior)
+        for inside in (folds == fold for fold in np.unique(folds)):
+            scale, weights = _posterior_mode(prior[~inside], features[~inside], targets[~inside])
+            scores[inside] = scale * prior[inside] + features[inside] @ weights
+        return scores
 
 
 def _posterior_mode(prior: Floats, features: Floats, targets: Floats) -> tuple[float, Floats]:
@@ -161,7 +181,3 @@ def _calibrating_factor(scores: Floats, targets: Floats) -> float:
         return float(log_factor**2 / (2 * _SHARPENING) - np.vdot(logs, targets))
 
     return float(np.exp(scipy.optimize.minimize_scalar(loss, bounds=(-3, 3)).x))
-
-
-def _brier_scores(scores: Floats, targets: Floats) -> Floats:
-    return np.asarray(np.sum((scipy.special.softmax(scores, axis=1) - targets) ** 2, axis=1))

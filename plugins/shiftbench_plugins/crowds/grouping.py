@@ -8,10 +8,16 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from shiftbench.engine.arrays import Floats, Indices, Rows, blocks, evenly
-from shiftbench.engine.bases.kernel import Standardiser, squared_distances
-from shiftbench.engine.reference import Reference
-from shiftbench.storable import Storable
+from shiftbench.plugin import (
+    Floats,
+    Indices,
+    Reference,
+    Rows,
+    Standardiser,
+    Storable,
+    evenly,
+    squared_distances,
+)
 
 NO_CROWD = -1
 FEWEST_ROWS = 8  # fewer are strays
@@ -31,13 +37,14 @@ class Departures(Storable):
     @classmethod
     def fit(cls, reference: Reference) -> "Departures":
         sample = evenly(reference.fitting[:, : reference.columns], _CLEAN_ROWS)
-        standardiser = Standardiser.fit(sample, reference.column_weights, reference.vectors)
+        standardiser = reference.standardiser(sample)
         return cls(standardiser, standardiser(sample))
 
     def __call__(self, rows: Rows) -> Floats:
         departures = self.standardiser(rows)
         rank = min(_NEIGHBOURS, len(self.clean) // 5)
-        for block in blocks(len(rows), _ROWS_AT_ONCE):
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            block = slice(start, start + _ROWS_AT_ONCE)
             distances = squared_distances(departures[block], self.clean)
             near = distances <= np.partition(distances, rank, axis=1)[:, [rank]]
             departures[block] -= near @ self.clean / near.sum(axis=1, keepdims=True)

@@ -3,10 +3,9 @@
 import numpy as np
 from attrs import frozen
 
-from shiftbench.components.training import Hypothesis
 from shiftbench.engine.arrays import Floats, Mask, Rows, blocks, evenly
 from shiftbench.engine.bases.kernel import Standardiser, squared_distances
-from shiftbench.prediction.crowds.crowds import Crowds
+from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.storable import Storable
 from shiftbench.tables.encoder import Encoded
 
@@ -18,6 +17,8 @@ _MOST_LABELLED, _ROWS_AT_ONCE = 500, 5_000
 
 def labels_agree(wrong: Mask, usual_chances: Floats) -> bool:
     """Return whether a crowd's labels show about as few mistakes as familiar rows would have.
+
+    It allows e + sqrt(e) mistakes, where e is the expected count, and at least 10% of the labels.
 
     usual_chances: for each labelled row, how often held-out rows of the same margin are wrong.
     """
@@ -36,7 +37,7 @@ class ConfirmedCrowd(Storable):
     unfamiliar: the kinds of unfamiliar value that labelled rows had, and empty text for none.
     """
 
-    crowds: Crowds
+    crowds: BatchCrowds
     number: int
     standardiser: Standardiser
     labelled: Rows
@@ -45,7 +46,7 @@ class ConfirmedCrowd(Storable):
 
     @classmethod
     def fit(
-        cls, crowds: Crowds, number: int, members: Rows, labelled: Encoded, scale: Standardiser
+        cls, crowds: BatchCrowds, number: int, members: Rows, labelled: Encoded, scale: Standardiser
     ) -> "ConfirmedCrowd":
         points = scale(evenly(labelled.rows, _MOST_LABELLED))
         distances = _nearest(scale(evenly(members, _ROWS_AT_ONCE)), points)
@@ -62,28 +63,43 @@ class ConfirmedCrowd(Storable):
 
 
 @frozen(eq=False)
-class ByMargin(Storable):
-    """Answers a row by its margin alone, as the selector answers held-out rows of the same rank.
+class Confirmed(Storable):
+    """Judges the rows of confirmed crowds by their margins, as held-out rows of the same rank are.
 
     doubts, risks: the held-out rows' own, each in rising order, from 0 to 1.
-    highest_doubt: up to which rows are kept, so that as many held-out rows would be. Rows of which
-        the model is 95% sure are kept too, however much surer it is of the held-out ones.
+    highest_doubt: up to which rows are sure, so that as many held-out rows would be kept. A row of
+        which the model is 95% sure is sure too, however much surer it is of the held-out ones.
     """
 
+    crowds: tuple[ConfirmedCrowd, ...]
     doubts: Floats
     risks: Floats
     highest_doubt: float
 
     @classmethod
-    def fit(cls, hypothesis: Hypothesis, held_out: Rows, risks: Floats, kept: Mask) -> "ByMargin":
-        doubts = np.r_[0, np.sort(_doubt(hypothesis.top_margin(held_out))), 1]
+    def fit(
+        cls, crowds: tuple[ConfirmedCrowd, ...], margins: Floats, risks: Floats, kept: Mask
+    ) -> "Confirmed":
+        """Take the held-out rows' margins and risks, and which of them the selector keeps."""
+        doubts = np.r_[0, np.sort(_doubt(margins)), 1]
         highest_doubt = max(doubts[kept.sum() + 1], _doubt(_SURE_MARGIN))
-        return cls(doubts, np.r_[0, np.sort(risks), 1], float(highest_doubt))
+        return cls(crowds, doubts, np.r_[0, np.sort(risks), 1], float(highest_doubt))
 
-    def answer(self, hypothesis: Hypothesis, rows: Rows) -> tuple[Mask, Floats]:
-        """Return whether each row is kept, and its risk."""
-        doubts = _doubt(hypothesis.top_margin(rows))
+    def holds(self, batch: Encoded) -> Mask:
+        return in_any(self.crowds, batch)
+
+    def answer(self, margins: Floats) -> tuple[Mask, Floats]:
+        """Return whether each row with such a margin is sure, and its risk."""
+        doubts = _doubt(margins)
         return doubts < self.highest_doubt, np.interp(doubts, self.doubts, self.risks)
+
+
+def in_any(crowds: tuple[ConfirmedCrowd, ...], batch: Encoded) -> Mask:
+    """Return which rows of a batch are in any of these crowds."""
+    inside = np.zeros(len(batch.rows), bool)
+    for crowd in crowds:
+        inside |= crowd.holds(batch)
+    return inside
 
 
 def _doubt(margins: Floats) -> Floats:

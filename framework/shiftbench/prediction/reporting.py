@@ -1,0 +1,89 @@
+"""An adapted batch's answers in words: what is certified, estimated and measured of them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from attrs import evolve
+
+from shiftbench.errors import InputError, Unsuitable
+from shiftbench.prediction import advice, estimates
+from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.explanation import drift, estimated, summary
+from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
+from shiftbench.prediction.explanation.statements import Statement
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.tables.labels import NO_LABEL, MatchedLabels
+from shiftbench.tables.table import Table
+
+
+def summarise(
+    adapted: AdaptedBatch,
+    truth: MatchedLabels,
+    kept: Table,
+    about_labels: list[Statement] | None,
+    *,
+    try_options: bool,
+) -> summary.Summary:
+    """Put the answers in words. The batch's own labels serve only to measure the error.
+
+    kept: the batch's columns that identify its rows.
+    about_labels: what an audit or learning has just found, if labels were read for either.
+    try_options: if most rows were refused, take the time to see what other options answer.
+    """
+    fitted, batch, answers = adapted.fitted, adapted.batch, adapted.answers
+    statements = [
+        *(about_labels or ()),
+        *advice.about_unfamiliar_values(batch, answers),
+        *advice.other_options(adapted, try_them=try_options),
+    ]
+    estimate = None
+    try:
+        estimate = adapted.estimate
+        statements += [*_about_target(adapted), *estimate.statements()]
+    except Unsuitable as error:
+        statements.append(Statement("Estimated", str(error)))
+    except InputError:
+        pass  # the estimator's plugin is disabled, and the answers do not need it
+    about_answers = summary.summarise_answers(
+        adapted.policy.certificate,
+        summary.Outcome(fitted.classes, answers.kept, answers.class_indices, truth.indices),
+        fitted.ordered,
+        drift.moved_most(fitted.encoder, fitted.training.rows, batch.rows),
+        adapted.reasons(),
+    )
+    # Once labels have been read, they say more than the guess that a crowd is all wrong.
+    crowds = _describe_crowds(adapted, estimate if about_labels is None else None, kept)
+    return about_answers.with_statements(statements).with_crowds(crowds)
+
+
+def _about_target(adapted: AdaptedBatch) -> Iterator[Statement]:
+    policy, answers, target = adapted.policy, adapted.answers, adapted.fitted.recipe.target_error
+    if target and policy.certificate.stop_reason == "estimated":
+        overruled = int(np.count_nonzero(answers.kept & answers.vetoed()))
+        yield from estimated.about_target(target, bool(policy.vetoes), overruled)
+
+
+def _describe_crowds(
+    adapted: AdaptedBatch, estimate: estimates.Estimate | None, kept: Table
+) -> CrowdReport:
+    fitted, batch, answers, mistakes = adapted.fitted, adapted.batch, adapted.answers, None
+    if estimate and adapted.crowds.numbers:
+        mistakes = estimates.chances_at_estimate(fitted, batch.rows, estimate)
+    labels = fitted.classes[answers.class_indices]
+    predictions = Predictions(labels, mistakes, answers.kept, fitted.learned)
+    return CrowdReport.describe(
+        adapted.crowds, fitted.encoder, fitted.training.rows, batch, kept, predictions
+    )
+
+
+def only_label_column(fitted: Fitted, table: Table) -> Table | None:
+    """Return the labels that a batch's file holds, if the training file had the same column."""
+    name = fitted.label_column(table) if fitted.coding else None
+    return None if name is None else evolve(table, frame=table.frame[name].to_frame())
+
+
+def batch_labels(fitted: Fitted, labels: Table | None, rows: int) -> MatchedLabels:
+    """Match those labels to the model's classes, which learning may have added to."""
+    if labels is None:
+        return MatchedLabels(np.full(rows, NO_LABEL), {})
+    return fitted.label_coding.match_column(labels)
