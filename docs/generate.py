@@ -60,7 +60,8 @@ _HEADLINES = (
 def catalogue() -> Iterator[str]:
     registry = Registry.discover()
     for kind in KINDS:
-        yield f"## {kind.title()}\n\n| Name | Summary | Parameters |\n| --- | --- | --- |"
+        yield f"## {kind.replace('-', ' ').capitalize()}\n"
+        yield "| Name | Summary | Parameters |\n| --- | --- | --- |"
         for name in registry.names(kind):
             if (entry := registry.find(kind, name)).provider == "shiftbench":
                 own = ", ".join(f"`{each.name}`" for each in parameters(entry.cls))

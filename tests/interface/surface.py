@@ -79,14 +79,18 @@ def storable_classes():
 
 
 def stored():
-    """Only distributions, models and learners, among the components, can reach a model file."""
+    """Only some kinds of component can reach a model file."""
     for cls in storable_classes():
         kind = cls.kind if issubclass(cls, Component) and hasattr(cls, "name") else None
         absent = {"concepts", "conformance", "benchmark", "fitting"} & set(
             cls.__module__.split(".")
         )
         concrete = attrs.has(cls) and not inspect.isabstract(cls)
-        if concrete and not absent and kind in (None, "distribution", "model", "learner"):
+        if (
+            concrete
+            and not absent
+            and kind in (None, "distribution", "model", "learner", "crowd-finder", "corrector")
+        ):
             fields = [] if kind else [field.alias for field in attrs.fields(cls) if field.init]
             yield " ".join(["stored", stored_name(cls), *fields])
 

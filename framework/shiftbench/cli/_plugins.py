@@ -25,6 +25,7 @@ KINDS = (
     "crowd-finder",
     "corrector",
 )
+LEARNER_KINDS = ("estimator", "tds", "testable", "nasty")  # with scaffolds of their own
 
 
 def plugin_options(command: Command) -> Command:

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import click
 
-from shiftbench.cli._plugins import KINDS, complete, discover, plugin_options
+from shiftbench.cli._plugins import KINDS, LEARNER_KINDS, complete, discover, plugin_options
 
 if TYPE_CHECKING:
     from shiftbench.components.parameters import Component
@@ -20,7 +20,7 @@ def command() -> None:
 @command.command("new")
 @click.argument("name")
 @click.option(
-    "--kind", required=True, type=click.Choice([*KINDS, "estimator"]), help="What it provides."
+    "--kind", required=True, type=click.Choice([*KINDS, *LEARNER_KINDS]), help="What it provides."
 )
 def new(name: str, kind: str) -> None:
     """Write the package ./NAME, with a small working component called NAME and its test."""

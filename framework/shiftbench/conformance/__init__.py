@@ -8,7 +8,7 @@ from attrs import evolve, frozen
 from shiftbench.benchmark.playing.judge import explain
 from shiftbench.components.parameters import Component
 from shiftbench.components.registry import Entry, Registry
-from shiftbench.conformance import learners, scenarios
+from shiftbench.conformance import learners, scenarios, steps
 from shiftbench.conformance.probes import expect
 from shiftbench.errors import Unsuitable
 
@@ -24,7 +24,7 @@ class Outcome:
 
 def checks_for(component: Component) -> list[Check]:
     found: list[Check] = [spec_parses_back]
-    for interface, interface_checks in (scenarios.CHECKS | learners.CHECKS).items():
+    for interface, interface_checks in (scenarios.CHECKS | learners.CHECKS | steps.CHECKS).items():
         if isinstance(component, interface):
             found += interface_checks
     return found

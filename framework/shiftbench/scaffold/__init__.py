@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from string import Template
 
+from shiftbench.components.hooks import KINDS
 from shiftbench.components.parameters import NAME
 from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError
@@ -21,11 +22,19 @@ _FIRST_RUNS = {
     "suite": "run {name}",
     "metric": "run quick",
     "estimator": "run estimate --dataset email-spam --learner {name}",
+    "tds": "run --learner {name} --adversary mean-shift --seeds 1",
+    "testable": "run --learner {name} --adversary leverage-poisoning --seeds 1",
+    "nasty": "run --learner {name} --adversary label-flips --seeds 1",
+    "crowd-finder": "example demo",
+    "corrector": "example demo",
 }
+_PREDICT = "predict demo/train.csv demo/batch.csv --label digit --out demo/answers.csv"
 _LATER_COMMANDS = {
     "learner": ("run pq --learner {name}", "leaderboard results/pq --published pq"),
     "adversary": ("run pq --adversary {name}", "leaderboard results/pq --published pq"),
     "metric": ("plot results/quick --x learner --y {name} --out {name}.pdf",),
+    "crowd-finder": (_PREDICT + " --crowd-finder {name}",),
+    "corrector": (_PREDICT + " --corrector {name} --save demo/model.zip",),
 }
 
 
@@ -40,11 +49,13 @@ def write_package(name: str, kind: str, parent: Path, registry: Registry) -> Pat
         )
     if folder.exists():
         raise InputError(f"{folder} exists already. Choose another name, or move it away.")
-    taken = registry.names("learner" if kind == "estimator" else kind)
+    taken = registry.names(kind if kind in KINDS else "learner")
     if name in taken or keyword.iskeyword(module) or find_spec(module):
         raise InputError(f"A {kind} or a Python module is called {name}. Choose another name.")
 
-    source = (files(__name__) / "kinds" / f"{kind}.py").read_text(encoding="utf-8")
+    source = (files(__name__) / "kinds" / f"{kind.replace('-', '_')}.py").read_text(
+        encoding="utf-8"
+    )
     title = "".join(word.capitalize() for word in module.split("_"))
     if f" {title}" in source or keyword.iskeyword(title):  # it would hide something in the module
         title += "Plugin"
