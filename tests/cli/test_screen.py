@@ -115,4 +115,4 @@ def test_a_vacuous_bound_is_not_certified(bound, certified):
     first_class = np.zeros(5, int)
     outcome = Outcome(np.array(["a", "b"]), np.ones(5, bool), first_class, first_class)
     summary = summarise_answers(Certificate(rejection_bound=bound), outcome, (), [], np.full(5, ""))
-    assert any(each.heading == "Certified" for each in summary.statements) == certified
+    assert any(each.heading == "Certified" for each in summary.notes) == certified

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 import click
 
 from shiftbench.cli._next_step import NextStep
+from shiftbench.notes import ESSENTIAL, Note, as_note, by_heading
 from shiftbench.output import printable
-from shiftbench.prediction.explanation.notices import is_routine
-from shiftbench.prediction.explanation.statements import ESSENTIAL, Statement, by_heading
 from shiftbench.tables.wording import counted
 
 if TYPE_CHECKING:
@@ -31,24 +30,23 @@ def show_summary(
 
 def show(
     opening: Sequence[str],
-    statements: Sequence[Statement],
+    notes: Sequence[Note],
     notices: Sequence[str],
     step: NextStep | None,
     *,
     verbose: bool,
 ) -> None:
-    """Print the `opening` lines, the statements, the notices and the next step.
+    """Print the `opening` lines, the notes, the notices and the next step.
 
     Unless `verbose`, details are dropped until it fits the screen. Warnings never are.
     """
     closing = ["", *_step_lines(step)] if step else []
     if verbose:
-        notes = [Statement("Notes", notice) for notice in dict.fromkeys(notices)]
-        sections = by_heading([*statements, *notes]).values()
+        sections = by_heading([*notes, *map(as_note, dict.fromkeys(notices))]).values()
         body = [line for section in sections for line in ["", *_lines(section, verbose=True)]]
         say(*opening, *body, *closing)
         return
-    shown = [*(each for each in statements if each.detail is not None), *_notes(notices)]
+    shown = [*(each for each in notes if each.detail is not None), *_notes(notices)]
     for detail in sorted({each.detail or ESSENTIAL for each in shown}, reverse=True):
         body = _lines([each for each in shown if (each.detail or ESSENTIAL) <= detail])
         lines = [*opening, "", *body, *closing]
@@ -86,22 +84,22 @@ def wrapped(text: str, margin: str = "") -> list[str]:
     )
 
 
-def _notes(notices: Sequence[str]) -> list[Statement]:
+def _notes(notices: Sequence[str]) -> list[Note]:
     """Keep the notices that warn, and count the routine ones."""
     distinct = list(dict.fromkeys(notices))
-    notes = [Statement("Notes", notice) for notice in distinct if not is_routine(notice)]
+    notes = [note for note in map(as_note, distinct) if note.detail is not None]
     pointer = "--verbose gives the details."
     if routine := len(distinct) - len(notes):
         pointer = f"--verbose gives the details, and {counted(routine, 'routine note')} on reading."
-    return [*notes, Statement("More", pointer)]
+    return [*notes, Note("More", pointer)]
 
 
-def _lines(statements: Sequence[Statement], *, verbose: bool = False) -> list[str]:
+def _lines(notes: Sequence[Note], *, verbose: bool = False) -> list[str]:
     lines = []
-    for heading, section in by_heading(statements).items():
-        for number, statement in enumerate(section):
-            margin = ("" if number else heading).ljust(_MARGIN + (2 if statement.nested else 0))
-            text = statement.text if verbose else statement.brief or statement.text
+    for heading, section in by_heading(notes).items():
+        for number, note in enumerate(section):
+            margin = ("" if number else heading).ljust(_MARGIN + (2 if note.nested else 0))
+            text = note if verbose else note.brief or note
             lines += wrapped(text, margin)
     return lines
 

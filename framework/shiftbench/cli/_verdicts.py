@@ -4,10 +4,9 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from shiftbench.cli._screen import WIDTH
+from shiftbench.notes import Note, as_note
 from shiftbench.output import printable
 from shiftbench.prediction.explanation import estimated, summary
-from shiftbench.prediction.explanation.notices import is_routine
-from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.monitoring import Finding, Monitor
 from shiftbench.tables.wording import listing
 
@@ -37,12 +36,12 @@ def table(names: Sequence[str], findings: Mapping[str, Finding]) -> list[str]:
     return lines
 
 
-def statements(
+def notes(
     monitor: Monitor, findings: Mapping[str, Finding], errors: Mapping[str, str]
-) -> Iterator[Statement]:
+) -> Iterator[Note]:
     """Explain the table, with each guarantee and each warning once."""
     for name, error in errors.items():
-        yield Statement("Error", error if name in error else f"{name}: {error}")
+        yield Note("Error", error if name in error else f"{name}: {error}")
     if not findings:
         return
     rule = (
@@ -51,7 +50,7 @@ def statements(
     )
     if monitor.max_error is not None:
         rule = f"They compare the estimated error with a --max-error of {monitor.max_error:.1%}."
-    yield Statement("Verdicts", rule)
+    yield Note("Verdicts", rule)
     verdicts = [finding.verdict for finding in findings.values()]
     promises = summary.promises_for_batches(verdicts, monitor.checker.ordered)
     yield from (each for each in promises if each.heading == "Certified")
@@ -61,10 +60,10 @@ def statements(
             if estimates[0].from_labels or estimates[0].by
             else estimated.SHORT_WARNING
         )
-        yield Statement("Estimated", f"The error is an estimate, for all rows. {warning}")
+        yield Note("Estimated", f"The error is an estimate, for all rows. {warning}")
     yield from (each for each in promises if each.heading != "Certified")
     if small := [name for name, f in findings.items() if summary.too_small_to_reject(f.verdict)]:
-        yield Statement("Caveats", f"Too few rows for the test to reject: {listing(small)}.")
+        yield Note("Caveats", f"Too few rows for the test to reject: {listing(small)}.")
 
 
 def notices(findings: Mapping[str, Finding]) -> list[str]:
@@ -75,7 +74,7 @@ def notices(findings: Mapping[str, Finding]) -> list[str]:
             batches_by_notice.setdefault(notice, []).append(name)
     return [
         notice
-        if len(names) == len(findings) or names[0] in notice or is_routine(notice)
+        if len(names) == len(findings) or names[0] in notice or as_note(notice).detail is None
         else f"{', '.join(names)}: {notice}"
         for notice, names in batches_by_notice.items()
     ]

@@ -225,7 +225,7 @@ def _explain(
         for name, finding in findings.items():
             _screen.say("", f"== {name} ==")
             _screen.show_summary(finding.summary, finding.notices, None, verbose=True)
-    statements = list(_verdicts.statements(monitor, findings, errors))
+    notes = list(_verdicts.notes(monitor, findings, errors))
     notices = [] if verbose else _verdicts.notices(findings)
     _screen.say("")
-    _screen.show(_verdicts.table(names, findings), statements, notices, step, verbose=verbose)
+    _screen.show(_verdicts.table(names, findings), notes, notices, step, verbose=verbose)

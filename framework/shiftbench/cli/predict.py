@@ -124,10 +124,10 @@ def command(
     from attrs import evolve
 
     from shiftbench.cli import _screen
+    from shiftbench.notes import Note
     from shiftbench.prediction.audit.ledger import Ledger
     from shiftbench.prediction.audit.sheet import Sheet
     from shiftbench.prediction.batch import AdaptedBatch
-    from shiftbench.prediction.explanation.statements import Statement
     from shiftbench.prediction.learning.learning import learn
     from shiftbench.prediction.model_files import manifest
     from shiftbench.prediction.reporting import batch_labels, only_label_column, summarise
@@ -163,7 +163,7 @@ def command(
             result = learn(fitted, batch, sheet.to_learn_from(), registry)
             fitted, about_labels = (
                 result.fitted,
-                [Statement("Learned", s) for s in result.sentences],
+                [Note("Learned", s) for s in result.sentences],
             )
             notices += [*sheet.notices, *result.notices]
             step = _next_step.after_learning(
@@ -175,7 +175,7 @@ def command(
             sheet.check_target(chosen.get("target_error"))
             certified = sheet.certify(AdaptedBatch.adapt(fitted, batch, registry), saved, ledger)
             adapted, audits = certified.adapted, certified.audits
-            about_labels = [Statement("Audit", each) for each in certified.warnings]
+            about_labels = [Note("Audit", each) for each in certified.warnings]
             step = _next_step.after_audit(certified, sheet, load, batch_file, audited)
         else:
             adapted = AdaptedBatch.adapt(fitted, batch, registry).meeting_target()

@@ -8,8 +8,8 @@ from attrs import evolve
 
 from shiftbench.components import defaults
 from shiftbench.engine.arrays import evenly
+from shiftbench.notes import Note
 from shiftbench.prediction.batch import AdaptedBatch
-from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.policy import Answers, Policy
 from shiftbench.tables.encoder import Encoded
 
@@ -17,18 +17,18 @@ _TRIAL_ROWS = 20_000
 _MANY_UNFAMILIAR = 0.05  # of the batch
 
 
-def about_unfamiliar_values(batch: Encoded, answers: Answers) -> Iterator[Statement]:
+def about_unfamiliar_values(batch: Encoded, answers: Answers) -> Iterator[Note]:
     """Name the commonest value that training never had, if such values cost many answers."""
     if (batch.unfamiliar & ~answers.kept).mean() > _MANY_UNFAMILIAR:
         commonest = batch.explanations[np.bincount(batch.causes[batch.unfamiliar]).argmax()]
-        yield Statement(
+        yield Note(
             "Columns",
             f"{batch.unfamiliar.mean():.0%} of the rows have a value that training never had, most "
             f"often: {commonest}. Correct that column, or train with --ignore.",
         )
 
 
-def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Statement]:
+def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Note]:
     """If most rows were refused, name options that may answer more.
 
     try_them: also find out how much each answers, which takes as long as adapting did.
@@ -44,7 +44,7 @@ def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Statemen
     drift_advice = f"If you fear drift and not an adversary, --learner {defaults.DRIFT_LEARNER}"
     if not try_them:
         if offer_drift:
-            yield Statement("Options", f"{drift_advice} may answer more.", detail=1)
+            yield Note("Options", f"{drift_advice} may answer more.", detail=1)
         return
     rows = evenly(batch.rows[~batch.unfamiliar], _TRIAL_ROWS)
 
@@ -57,8 +57,8 @@ def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Statemen
             "learner", defaults.DRIFT_LEARNER, rejection_rate=learner.rejection_rate
         )
         sentence = f"{drift_advice} would answer about {answered_by(drift):.0%}."
-        yield Statement("Options", sentence, detail=1)
+        yield Note("Options", sentence, detail=1)
     if (limit := 10 * (getattr(learner, "max_amplification", np.inf) or 10.0)) <= 1e12:
         share = answered_by(evolve(learner, max_amplification=limit))
         sentence = f"A looser --max-amplification would answer about {share:.0%} with {limit:g}."
-        yield Statement("Options", sentence, detail=None)
+        yield Note("Options", sentence, detail=None)

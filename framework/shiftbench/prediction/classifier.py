@@ -293,7 +293,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def notices_(self) -> tuple[str, ...]:
         """Notes on how the columns were read, and on what the model was given."""
         fitted = self._fitted
-        return (*fitted.encoder.notices, *fitted.notices, *summary.order_warning(fitted.ordered))
+        notes = *fitted.encoder.notices, *fitted.notices, *summary.order_warning(fitted.ordered)
+        return tuple(map(str, notes))
 
     @property
     def certificate_(self) -> Certificate:

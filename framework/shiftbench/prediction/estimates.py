@@ -10,8 +10,8 @@ from shiftbench.components import defaults
 from shiftbench.components.registry import Registry
 from shiftbench.engine.arrays import Floats, Mask, Rows
 from shiftbench.errors import Unsuitable
+from shiftbench.notes import Note
 from shiftbench.prediction.explanation.estimated import about_corrected_error, about_error
-from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.fitted import Fitted
 
 
@@ -29,7 +29,7 @@ class Estimate:
     from_labels: bool = False
     by: str = ""
 
-    def statements(self) -> Iterator[Statement]:
+    def notes(self) -> Iterator[Note]:
         if self.from_labels:
             return about_corrected_error(self.error)
         return about_error(self.error, self.held_out, self.held_out_rows, self.by)

@@ -11,11 +11,11 @@ from shiftbench.components.crowds import NO_CROWD, CrowdFinder
 from shiftbench.components.registry import Registry
 from shiftbench.engine.verdict import Verdict
 from shiftbench.errors import InputError
+from shiftbench.notes import Note
 from shiftbench.prediction import estimates
 from shiftbench.prediction.batch import find_crowds
 from shiftbench.prediction.checking import Checker, ShiftTest
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
-from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.explanation.summary import Summary
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.recipe import Recipe
@@ -176,7 +176,7 @@ class Monitor:
             if self.max_error is not None or unreadable:
                 raise
             notices.append(str(error))
-        summary = checked.summary().with_statements(estimate.statements() if estimate else [])
+        summary = checked.summary().with_notes(estimate.notes() if estimate else [])
         accepted = checked.verdict.accepted
         if estimate and self.max_error is not None:
             accepted = estimate.error <= self.max_error
@@ -186,8 +186,8 @@ class Monitor:
             )
             outcome = "accept" if checked.verdict.accepted else "reject"
             brief = f"The test of shift alone would {outcome} the batch."
-            by_shift = Statement("Shift", summary.headline, brief)
-            summary = evolve(summary.with_statements([by_shift]), headline=headline)
+            by_shift = Note("Shift", summary.headline, brief)
+            summary = evolve(summary.with_notes([by_shift]), headline=headline)
         tolerance = self.checker.test.tolerance
         if encoded:
             crowds = self._crowds_by_model(encoded, kept, estimate)

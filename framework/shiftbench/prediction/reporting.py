@@ -6,11 +6,11 @@ import numpy as np
 from attrs import evolve
 
 from shiftbench.errors import InputError, Unsuitable
+from shiftbench.notes import Note
 from shiftbench.prediction import advice, estimates
 from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation import drift, estimated, summary
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
-from shiftbench.prediction.explanation.statements import Statement
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 from shiftbench.tables.table import Table
@@ -20,7 +20,7 @@ def summarise(
     adapted: AdaptedBatch,
     truth: MatchedLabels,
     kept: Table,
-    about_labels: list[Statement] | None,
+    about_labels: list[Note] | None,
     *,
     try_options: bool,
 ) -> summary.Summary:
@@ -31,7 +31,7 @@ def summarise(
     try_options: if most rows were refused, take the time to see what other options answer.
     """
     fitted, batch, answers = adapted.fitted, adapted.batch, adapted.answers
-    statements = [
+    notes = [
         *(about_labels or ()),
         *advice.about_unfamiliar_values(batch, answers),
         *advice.other_options(adapted, try_them=try_options),
@@ -39,9 +39,9 @@ def summarise(
     estimate = None
     try:
         estimate = adapted.estimate
-        statements += [*_about_target(adapted), *estimate.statements()]
+        notes += [*_about_target(adapted), *estimate.notes()]
     except Unsuitable as error:
-        statements.append(Statement("Estimated", str(error)))
+        notes.append(Note("Estimated", str(error)))
     except InputError:
         pass  # the estimator's plugin is disabled, and the answers do not need it
     about_answers = summary.summarise_answers(
@@ -53,10 +53,10 @@ def summarise(
     )
     # Once labels have been read, they say more than the guess that a crowd is all wrong.
     crowds = _describe_crowds(adapted, estimate if about_labels is None else None, kept)
-    return about_answers.with_statements(statements).with_crowds(crowds)
+    return about_answers.with_notes(notes).with_crowds(crowds)
 
 
-def _about_target(adapted: AdaptedBatch) -> Iterator[Statement]:
+def _about_target(adapted: AdaptedBatch) -> Iterator[Note]:
     policy, answers, target = adapted.policy, adapted.answers, adapted.fitted.recipe.target_error
     if target and policy.certificate.stop_reason == "estimated":
         overruled = int(np.count_nonzero(answers.kept & answers.vetoed()))

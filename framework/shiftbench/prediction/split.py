@@ -13,6 +13,7 @@ from shiftbench.engine.copies import one_of_each, row_keys, units
 from shiftbench.engine.reference import Reference
 from shiftbench.engine.split import Split
 from shiftbench.errors import InputError
+from shiftbench.notes import routine
 from shiftbench.prediction.explanation.order import alike_in_order
 from shiftbench.tables.cells import as_keys
 from shiftbench.tables.encoder import Encoded, Encoder
@@ -150,7 +151,7 @@ def _notices_on_repeats(values: Values, matrix: Rows, unit: Indices) -> Iterator
     """Say which equal rows were taken for copies, and which for draws though they may be copies."""
     sizes = np.bincount(unit)
     if copies := len(unit) - len(sizes):
-        yield f"Copies of a row are held out together: {copies:,} of the rows are copies."
+        yield routine(f"Copies of a row are held out together: {copies:,} of the rows are copies.")
     popular = np.count_nonzero(_occurrences(matrix) > sizes[unit]) if values.units else 0
     if popular > _WORTH_A_NOTICE * len(unit) and _has_measurements(values, matrix):
         yield (

@@ -11,6 +11,7 @@ from shiftbench.components.training import Training, class_labels
 from shiftbench.engine.arrays import WIDE
 from shiftbench.engine.binomial import rows_needed
 from shiftbench.engine.reference import Reference
+from shiftbench.notes import as_note
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.groups import Groups
 from shiftbench.prediction.recipe import Recipe
@@ -22,7 +23,6 @@ from shiftbench.tables.label_column import read_training_labels
 from shiftbench.tables.probabilities import named_columns, with_named_classes
 from shiftbench.tables.roles import not_features
 from shiftbench.tables.table import Table
-from shiftbench.tables.wording import quoted
 
 _LARGE = 10_000_000  # values; such a table is not copied for the reference
 
@@ -58,8 +58,8 @@ def train_on_table(
     fitted = evolve(train(labelled, recipe, registry), coding=coding)
     notices = features.notices + coding.notices + fitted.encoder.notices + fitted.notices
     # The user expects that a kept column of text is not learned from, and needs no remedy for it.
-    kept = tuple(f"Column {quoted(name)} was left out" for name in roles.keep)
-    return fitted, [n for n in notices if not (n.startswith(kept) and "free text" in n)]
+    notes = map(as_note, notices)
+    return fitted, [n for n in notes if not (n.code == "free-text" and n.column in roles.keep)]
 
 
 def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Fitted:

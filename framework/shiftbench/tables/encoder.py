@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from shiftbench.engine.arrays import Spans
 from shiftbench.engine.precision import same_number
 from shiftbench.errors import InputError, did_you_mean
+from shiftbench.notes import routine
 from shiftbench.storable import Storable
 from shiftbench.tables import names
 from shiftbench.tables.columns import (
@@ -127,7 +128,10 @@ class Encoder(Storable):
         expected = {*found.values(), names.ROW_NAMES}
         if extra := [name for name in table.columns if name not in expected]:
             table = table.noting(
-                f"Ignored columns of {table.source} that training did not have: {listing(extra)}."
+                routine(
+                    f"Ignored columns of {table.source} that training did not have: "
+                    f"{listing(extra)}."
+                )
             )
         return Values(table, units, self._at_training_precision(cells), table.notices[earlier:])
 
@@ -229,12 +233,11 @@ def _remarks(parts: tuple[Column, ...], copies: dict[str, str]) -> Iterator[str]
         "Columns whose missing values are filled with the median and marked": [
             part.name for part in numeric if part.had_missing
         ],
-        "Columns whose infinite values count as missing": [
-            part.name for part in numeric if part.had_infinite
-        ],
         "Columns whose rare categories are pooled": pooled,
         "Columns whose many categories are pooled by their labels": [
             part.name for part in categorical if part.pools
         ],
     }
-    return (f"{title}: {listing(members)}." for title, members in groups.items() if members)
+    yield from (routine(f"{title}: {listing(found)}.") for title, found in groups.items() if found)
+    if infinite := [part.name for part in numeric if part.had_infinite]:
+        yield f"Columns whose infinite values count as missing: {listing(infinite)}."

@@ -9,6 +9,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from shiftbench.errors import InputError
+from shiftbench.notes import ESSENTIAL, INPUT, Note
 from shiftbench.tables.cells import as_keys, as_numbers, shared_unit
 from shiftbench.tables.columns import MAX_LEVELS
 from shiftbench.tables.limits import MAX_CATEGORIES
@@ -39,11 +40,21 @@ _INDEX_NAMES = (ROW_NAMES, "Unnamed: 0", "__index_level_0__")
 
 @frozen
 class Kind:
-    """How a column is used. `remark` completes a sentence that begins with the column's name."""
+    """How a column is used.
+
+    remark: completes a sentence that begins with the column's name.
+    code: "routine" if the remark needs no attention, or else what it warns of.
+    """
 
     use: Literal["numbers", "categories", "nothing"]
     remark: str = ""
     unit: str = ""
+    code: str = ""
+
+    def note(self, name: str) -> Note:
+        detail = None if self.code == "routine" else ESSENTIAL
+        text = f"Column {quoted(name)} {self.remark}."
+        return Note(INPUT, text, detail=detail, code=self.code, column=name)
 
 
 def kind_of(table: Table, name: str, categorical: bool) -> Kind:
@@ -57,11 +68,11 @@ def kind_of(table: Table, name: str, categorical: bool) -> Kind:
             )
         return Kind("categories")
     if name in _INDEX_NAMES:
-        return _left_out("it names the rows")
+        return left_out("it names the rows")
     if holds_vectors(cells):
         return Kind("numbers", unit=VECTOR)
     if cells.dtype.is_temporal():
-        return _left_out("it holds dates or times")
+        return left_out("it holds dates or times")
     if cells.dtype in (pl.Categorical, pl.Enum):
         return _kind_of_text(name, cells)
 
@@ -89,18 +100,22 @@ def _kind_of_numbers(name: str, values: NDArray[np.float64], unit: str) -> Kind:
     """Keep a numeric column, unless both its name and its values show an identifier or dates."""
     finite = values[np.isfinite(values)]
     if not len(finite):
-        return _left_out("it has no finite value" if np.isinf(values).any() else "it is empty")
+        return left_out(
+            "it has no finite value" if np.isinf(values).any() else "it is empty", "empty"
+        )
     whole = len(finite) > 2 and bool((finite == np.round(finite)).all())
     if _ID_NAME.search(name) and whole and len(np.unique(finite)) > 0.9 * len(finite):
-        return _left_out("it is an identifier")
+        return left_out("it is an identifier")
     if _DATE_NAME.search(name) and any(
         low < finite.min() and finite.max() < high for low, high in _DATE_RANGES
     ):
-        return _left_out("it holds dates or times")
+        return left_out("it holds dates or times")
     if counts_rows(finite):
         advice = f"If it only numbers them, use {option('ignore', name)}"
         return Kind("numbers", f"counts with the rows. {advice}", unit)
-    return Kind("numbers", f"was read as numbers in {quoted(unit)}" if unit else "", unit)
+    return Kind(
+        "numbers", f"was read as numbers in {quoted(unit)}" if unit else "", unit, "routine"
+    )
 
 
 def counts_rows(values: NDArray[np.float64]) -> bool:
@@ -127,18 +142,19 @@ def _kind_of_text(name: str, cells: pl.Series) -> Kind:
     keys = as_keys(cells)
     keys = keys.filter(keys != "")
     if keys.is_empty():
-        return _left_out("it is empty")
+        return left_out("it is empty", "empty")
     if 2 * keys.str.contains(_DATE).sum() > len(keys):
-        return _left_out("it holds dates or times")
+        return left_out("it holds dates or times")
     distinct = keys.n_unique()
     most = MAX_LEVELS if _ID_NAME.search(name) else min(max(len(keys) / 5, 100), MAX_CATEGORIES)
     if distinct > min(max(len(keys) / 2, 5), most):
-        return _left_out(
+        return left_out(
             f"with {distinct:,} different values in {len(keys):,} rows, it looks like an "
-            f"identifier or free text. To learn from it, use {option('categorical')}"
+            f"identifier or free text. To learn from it, use {option('categorical')}",
+            "free-text",
         )
     return Kind("categories")
 
 
-def _left_out(why: str) -> Kind:
-    return Kind("nothing", f"was left out: {why}")
+def left_out(why: str, code: str = "routine") -> Kind:
+    return Kind("nothing", f"was left out: {why}", code=code)

@@ -13,6 +13,7 @@ from shiftbench.storable import Storable
 from shiftbench.tables.cells import as_numbers, as_text
 from shiftbench.tables.columns import Floats
 from shiftbench.tables.encoder import Encoder
+from shiftbench.tables.kinds import left_out
 from shiftbench.tables.labels import LabelCoding
 from shiftbench.tables.table import Table
 from shiftbench.tables.values import Values
@@ -120,9 +121,8 @@ def values_beside(
     columns, ignored = [column for _, column in named], table.resolve_all(ignore)
     complements = _complements(table, columns)
     values = Values.from_table(table, categorical, [*ignored, *columns, *complements])
-    notices = [
-        f"Column {quoted(name)} was left out: it is the other class's probability."
-        for name in complements
+    notices: list[str] = [
+        left_out("it is the other class's probability").note(name) for name in complements
     ]
     if not any(table.frame[name].n_unique() > 1 for name in values.units):
         values = Values.from_table(table, categorical, [*ignored - {*columns}, *complements])

@@ -6,9 +6,9 @@ import numpy as np
 import polars as pl
 from attrs import evolve
 
+from shiftbench.tables import kinds
 from shiftbench.tables.cells import as_numbers
 from shiftbench.tables.table import Table
-from shiftbench.tables.wording import quoted
 
 
 def kept_columns(table: Table, wanted: Iterable[str]) -> Table:
@@ -28,5 +28,5 @@ def not_features(table: Table, group: str | None, keep: Iterable[str]) -> tuple[
             values = as_numbers(table.frame[name], table.decimal).values
             if (values == np.round(values)).all() and len(np.unique(values)) == len(values):
                 left_out.append(name)
-                table = table.noting(f"Column {quoted(name)} was left out: it is an identifier.")
+                table = table.noting(kinds.left_out("it is an identifier").note(name))
     return table, left_out

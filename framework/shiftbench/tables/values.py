@@ -10,10 +10,9 @@ from numpy.typing import NDArray
 
 from shiftbench.engine.copies import row_keys
 from shiftbench.tables.cells import FEW_CELLS, as_keys, as_numbers
-from shiftbench.tables.kinds import kind_of
+from shiftbench.tables.kinds import kind_of, left_out
 from shiftbench.tables.table import Table
 from shiftbench.tables.vectors import VECTOR
-from shiftbench.tables.wording import quoted
 
 
 @frozen(eq=False)
@@ -41,7 +40,7 @@ class Values:
             for name, kind in kinds.items()
             if kind.use != "nothing"
         }
-        remarks = (f"Column {quoted(name)} {k.remark}." for name, k in kinds.items() if k.remark)
+        remarks = (kind.note(name) for name, kind in kinds.items() if kind.remark)
         cells = {name: read_cells(table, name, unit) for name, unit in units.items()}
         return cls(table, units, cells, tuple(remarks))
 
@@ -51,7 +50,7 @@ class Values:
             self,
             units={other: unit for other, unit in self.units.items() if other != name},
             cells={other: cells for other, cells in self.cells.items() if other != name},
-            notices=(*self.notices, f"Column {quoted(name)} was left out: {why}."),
+            notices=(*self.notices, left_out(why).note(name)),
         )
 
     def matrix(self, *others: "Values") -> NDArray[np.float64]:

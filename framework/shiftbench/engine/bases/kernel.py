@@ -35,6 +35,7 @@ class Standardiser(Storable):
 
     @classmethod
     def fit(cls, rows: Rows, weights: Floats, vectors: Spans = ()) -> "Standardiser":
+        """Fit it to the first `len(weights)` columns. `Reference.standardiser` supplies those."""
         rows = np.clip(rows[:, : len(weights)], -1e100, 1e100)
         low, centre, high = np.quantile(rows, [0.005, 0.5, 0.995], axis=0, method="nearest")
         scale = np.clip(rows, low, high).std(axis=0)

@@ -5,17 +5,17 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from attrs import asdict, evolve, frozen
+from attrs import asdict, frozen
 from numpy.typing import NDArray
 
 from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.arrays import Floats, Indices, Mask, Rows, evenly
 from shiftbench.engine.bases.kernel import Standardiser
 from shiftbench.engine.reference import column_weights
+from shiftbench.notes import ESSENTIAL, Note
 from shiftbench.prediction.confirmed import in_any
 from shiftbench.prediction.crowds import FEWEST_ROWS, BatchCrowds
 from shiftbench.prediction.explanation.contrasts import Contrast, contrasts
-from shiftbench.prediction.explanation.statements import ESSENTIAL, Statement
 from shiftbench.prediction.learned import Learned
 from shiftbench.tables.encoder import Encoded, Encoder
 from shiftbench.tables.table import Table
@@ -134,11 +134,11 @@ class CrowdReport:
             "foreign_share": self.crowds.foreign_share,
         }
 
-    def statements(self) -> Iterator[Statement]:
+    def notes(self) -> Iterator[Note]:
         """Describe each crowd, how sure the search is, and what the crowds mean for the error."""
         crowds, count = self.crowds, len(self.numbers)
         if reason := why_not_named(crowds):
-            yield Statement("Crowds", reason)
+            yield Note("Crowds", reason)
             return
         for rank, profile in enumerate(self.profiles):
             yield from self._describe(profile, rank)
@@ -153,20 +153,20 @@ class CrowdReport:
             ordinary = (
                 f"About {max(round(crowds.false_share * count), 1):,} of {rows} may be ordinary"
             )
-            yield Statement(
+            yield Note(
                 "Crowds",
                 f"{ordinary} ones. On average at most a tenth are; that is measured, not proved.",
                 f"{ordinary} (estimated, not proved).",
             )
         elif not named:
-            yield Statement("Crowds", "No crowd of foreign rows stands out.")
+            yield Note("Crowds", "No crowd of foreign rows stands out.")
         unnamed = crowds.foreign_share - named / count
         if unnamed >= max(_WORTH_TELLING, 2 / np.sqrt(count)):
             sentence = f"About {unnamed:.0%} of the batch seems foreign, but cannot be singled out."
-            yield Statement("Crowds", sentence)
+            yield Note("Crowds", sentence)
         yield from self._about_error()
 
-    def _about_error(self) -> Iterator[Statement]:
+    def _about_error(self) -> Iterator[Note]:
         """Say what the estimated error would be if the unconfirmed crowds were all wrong."""
         doubted = self.unconfirmed
         total = _error_if_wrong(self.predictions, np.isin(self.numbers, [p.crowd for p in doubted]))
@@ -175,27 +175,25 @@ class CrowdReport:
         number, error = doubted[0].crowd, doubted[0].error_if_wrong
         sentence = f"If crowd {number} were all wrong, it would be about {error:.1%}"
         if len(doubted) == 1:
-            yield Statement("Estimated", f"{sentence}.", detail=2)
+            yield Note("Estimated", f"{sentence}.", detail=2)
         else:
             every = "every unconfirmed crowd" if self.confirmed else "every crowd"
             brief = f"If {every} were all wrong, it would be about {total:.1%}."
-            yield Statement("Estimated", f"{sentence}; if {every} were, {total:.1%}.", brief, 2)
+            yield Note("Estimated", f"{sentence}; if {every} were, {total:.1%}.", brief, 2)
 
-    def _describe(self, profile: Profile, rank: int) -> Iterator[Statement]:
+    def _describe(self, profile: Profile, rank: int) -> Iterator[Note]:
         """Describe one crowd. On a full screen, the smaller crowds are the first to give way."""
         is_minor = rank >= _ALWAYS_ON_SCREEN
 
-        def about(sentence: str, detail: int) -> Statement:
-            return Statement(
-                "Crowds", sentence, detail=detail + (3 if is_minor else 0), nested=True
-            )
+        def about(sentence: str, detail: int, brief: str = "") -> Note:
+            return Note("Crowds", sentence, brief, detail + (3 if is_minor else 0), nested=True)
 
         name = f"Crowd {profile.crowd}: {counted(profile.rows, 'row')} ({profile.share:.1%})"
         answered = ""
         if self.predictions and self.predictions.answered is not None:
             count = np.count_nonzero(self.predictions.answered[self.numbers == profile.crowd])
             answered = f"; {count:,} answered"
-        yield Statement(
+        yield Note(
             "Crowds",
             f"{name} that training does not explain{answered}.",
             f"{name} unlike the training rows{answered}.",
@@ -214,7 +212,7 @@ class CrowdReport:
         typical_rows = about(f"Typical rows: {', '.join(rows)}.", detail=2)
         if profile.typical_rows[0]["kept"]:  # such cells say most about a crowd, but take room
             brief = f"Typical row: {rows[0]}."
-            typical_rows = evolve(about(typical_rows.text, detail=1), brief=brief)
+            typical_rows = about(typical_rows, 1, brief)
         yield typical_rows
         if labels := list(profile.predicted_as.items())[:_SHOWN]:
             shares = (f"{quoted(label)} ({size / profile.rows:.0%})" for label, size in labels)

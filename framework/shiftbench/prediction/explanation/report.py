@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from shiftbench.notes import HEADINGS, Note, by_heading
 from shiftbench.pages import charts, render
 from shiftbench.prediction.explanation.drift import Moved
 from shiftbench.prediction.explanation.picture import crowd_picture
-from shiftbench.prediction.explanation.statements import HEADINGS, Statement, by_heading
 from shiftbench.prediction.explanation.summary import Summary
 
 _CHARTS, _REASONS = 6, 12
@@ -72,7 +72,7 @@ def batches_page(
     return render("batches.html", batches=batches, table=table, images=images)
 
 
-def _sections(summary: Summary) -> dict[str, list[Statement]]:
+def _sections(summary: Summary) -> dict[str, list[Note]]:
     return {HEADINGS[name]: section for name, section in by_heading(summary.in_order()).items()}
 
 

@@ -12,9 +12,9 @@ from shiftbench.engine.arrays import Indices, Mask
 from shiftbench.engine.binomial import lower_bound
 from shiftbench.engine.selector import Certificate
 from shiftbench.engine.verdict import Verdict
+from shiftbench.notes import ESSENTIAL, HEADINGS, Note
 from shiftbench.prediction.explanation.crowds import CrowdReport
 from shiftbench.prediction.explanation.drift import Moved
-from shiftbench.prediction.explanation.statements import ESSENTIAL, HEADINGS, Statement
 from shiftbench.tables.labels import NO_LABEL
 from shiftbench.tables.wording import counted, listing, quoted
 
@@ -32,29 +32,29 @@ _STOP_REASONS = {
 
 @frozen(eq=False)
 class Summary:
-    """A headline, and statements under headings that keep certified, estimated and measured apart.
+    """A headline, and notes under headings that keep certified, estimated and measured apart.
 
     reasons: why each row was refused or flagged, and empty text for the others.
     audited: whether an audit chose the answered rows. Its certificate then comes first.
     """
 
     headline: str
-    statements: list[Statement]
+    notes: list[Note]
     moved: list[Moved]
     reasons: NDArray[np.object_]
     crowds: CrowdReport | None = None
     audited: bool = False
 
-    def with_statements(self, statements: Iterable[Statement]) -> "Summary":
-        return evolve(self, statements=[*self.statements, *statements])
+    def with_notes(self, notes: Iterable[Note]) -> "Summary":
+        return evolve(self, notes=[*self.notes, *notes])
 
     def with_crowds(self, crowds: CrowdReport) -> "Summary":
-        return evolve(self.with_statements(crowds.statements()), crowds=crowds)
+        return evolve(self.with_notes(crowds.notes()), crowds=crowds)
 
-    def in_order(self) -> list[Statement]:
-        """Return the statements in the order in which they are shown."""
+    def in_order(self) -> list[Note]:
+        """Return the notes in the order in which they are shown."""
         headings = ["Certified", *HEADINGS] if self.audited else list(HEADINGS)
-        return sorted(self.statements, key=lambda statement: headings.index(statement.heading))
+        return sorted(self.notes, key=lambda note: headings.index(note.heading))
 
 
 @frozen(eq=False)
@@ -79,12 +79,12 @@ def summarise_answers(
     if audited:
         # The error bound holds however the training rows were drawn, so the screen needs no more.
         others = _rejection_bound(certificate, ordered, "refused") if kept.any() else ()
-        promises = [*_error_bound(certificate), *(evolve(each, detail=None) for each in others)]
+        promises = [*_error_bound(certificate), *(each.in_detail() for each in others)]
     else:
         promises = [
             *_rejection_bound(certificate, ordered, "refused"),
             *_amplification(certificate, "answered"),
-            Statement(
+            Note(
                 "Caveats",
                 "No error rate is certified; `shiftbench audit` can do that. "
                 + _labelling_rule("answered wrongly"),
@@ -92,9 +92,9 @@ def summarise_answers(
                 "labelling rule cannot be seen.",
             ),
         ]
-    statements = [*promises, _moved_columns(moved), *_measured_error(outcome), *_by_class(outcome)]
+    notes = [*promises, _moved_columns(moved), *_measured_error(outcome), *_by_class(outcome)]
     headline = f"Answered {kept.sum():,} of {counted(len(kept), 'row')} ({kept.mean():.1%})."
-    return Summary(headline, statements, moved, reasons, audited=audited)
+    return Summary(headline, notes, moved, reasons, audited=audited)
 
 
 def summarise_verdict(
@@ -112,13 +112,13 @@ def summarise_verdict(
     remarks: what is odd about columns that passed it.
     """
     assert verdict.certificate is not None
-    statements = [
+    notes = [
         *(
-            Statement("Columns", fault, detail=2 * rank if rank < _NAMES_ON_SCREEN else None)
+            Note("Columns", fault, detail=2 * rank if rank < _NAMES_ON_SCREEN else None)
             for rank, fault in enumerate(faults[:_FAULTS_SHOWN])
         ),
         *(
-            Statement("Columns", remark, detail=rank)
+            Note("Columns", remark, detail=rank)
             for rank, remark in enumerate(remarks[:_MOVED_SHOWN])
         ),
         _moved_columns(moved),
@@ -128,11 +128,11 @@ def summarise_verdict(
     ]
     if too_small_to_reject(verdict):
         sentence = "With so few rows no batch can be rejected, even if all are flagged."
-        statements.append(Statement("Caveats", sentence))
-    return Summary(_verdict_headline(verdict, tolerance), statements, moved, reasons)
+        notes.append(Note("Caveats", sentence))
+    return Summary(_verdict_headline(verdict, tolerance), notes, moved, reasons)
 
 
-def promises_for_batches(verdicts: Sequence[Verdict], ordered: Sequence[str]) -> list[Statement]:
+def promises_for_batches(verdicts: Sequence[Verdict], ordered: Sequence[str]) -> list[Note]:
     """State once what is certified for each of several batches, by the weakest of their bounds."""
     certificates = [verdict.certificate for verdict in verdicts if verdict.certificate]
     weakest = max(certificates, key=lambda certificate: certificate.rejection_bound)
@@ -142,15 +142,15 @@ def promises_for_batches(verdicts: Sequence[Verdict], ordered: Sequence[str]) ->
     ]
 
 
-def _verdict_caveats(accepted: bool) -> Iterator[Statement]:
-    yield Statement(
+def _verdict_caveats(accepted: bool) -> Iterator[Note]:
+    yield Note(
         "Caveats",
         "Acceptance does not prove that the batch is within the tolerance, only that few of its "
         "rows stand out, and no single column or direction does.",
         "Acceptance does not prove that a batch is within the tolerance.",
         detail=ESSENTIAL if accepted else None,
     )
-    yield Statement(
+    yield Note(
         "Caveats", _labelling_rule("accepted"), "A change in the labelling rule cannot be seen."
     )
 
@@ -197,16 +197,16 @@ def _labelling_rule(consequence: str) -> str:
     )
 
 
-def _error_bound(certificate: Certificate) -> Iterator[Statement]:
+def _error_bound(certificate: Certificate) -> Iterator[Note]:
     if certificate.error_bound is None:
-        yield Statement("Certified", "Nothing is certified, and so no row is answered.")
+        yield Note("Certified", "Nothing is certified, and so no row is answered.")
         return
-    yield Statement(
+    yield Note(
         "Certified",
         f"At most {certificate.error_bound:.1%} of the answered rows are wrong, whatever the "
         f"shift (confidence {certificate.confidence:.0%}, over the choice of the audited rows).",
     )
-    yield Statement(
+    yield Note(
         "Caveats",
         "The error bound is about this batch alone. It takes the audit's labels as true, and its "
         "seed as unknown to whoever made the batch.",
@@ -215,19 +215,19 @@ def _error_bound(certificate: Certificate) -> Iterator[Statement]:
 
 def _rejection_bound(
     certificate: Certificate, ordered: Sequence[str], refused: str, scope: str = ""
-) -> Iterator[Statement]:
+) -> Iterator[Note]:
     """State the bound with what weakens it. `refused` is the command's word for a dropped row."""
     bound = ceil(round(1000 * certificate.rejection_bound, 6)) / 1000  # a bound is rounded up
     if bound > _VACUOUS_BOUND:
-        yield Statement("Caveats", f"Even rows like the training rows may all be {refused}.")
+        yield Note("Caveats", f"Even rows like the training rows may all be {refused}.")
         return
     promise = (
         f"A row like the training rows is {refused} with probability at most {bound:.1%} "
         f"(confidence {certificate.confidence:.0%}{scope})"
     )
-    yield Statement("Certified", f"{promise}, whatever the batch holds.", f"{promise}.")
+    yield Note("Certified", f"{promise}, whatever the batch holds.", f"{promise}.")
     if certificate.stop_reason == "span":
-        yield Statement(
+        yield Note(
             "Caveats",
             "The rate could not be met: too many training rows have values that no other has.",
         )
@@ -236,10 +236,10 @@ def _rejection_bound(
             "The bound assumes independent rows, but neighbouring training rows are alike. Name "
             "a period or a unit with --group."
         )
-        yield Statement("Caveats", warning, brief)
+        yield Note("Caveats", warning, brief)
 
 
-def _amplification(certificate: Certificate, kept: str) -> Iterator[Statement]:
+def _amplification(certificate: Certificate, kept: str) -> Iterator[Note]:
     if not certificate.amplification:  # it is 0 when no row is kept
         return
     moments = "" if certificate.exact else ", as estimated from the training rows"
@@ -249,10 +249,10 @@ def _amplification(certificate: Certificate, kept: str) -> Iterator[Statement]:
         f"{certificate.amplification:.3g} times as much in the batch, counting its {kept} "
         f"rows, as in training{moments}. {_STOP_REASONS.get(certificate.stop_reason, '')}"
     )
-    yield Statement("Certified", sentence.strip(), detail=None)
+    yield Note("Certified", sentence.strip(), detail=None)
 
 
-def _by_class(outcome: Outcome) -> list[Statement]:
+def _by_class(outcome: Outcome) -> list[Note]:
     """Give the share answered of each predicted class; of many classes, the lowest shares."""
     counts = np.bincount(outcome.predicted, minlength=len(outcome.classes))
     answered = np.bincount(outcome.predicted[outcome.kept], minlength=len(counts))
@@ -267,10 +267,10 @@ def _by_class(outcome: Outcome) -> list[Statement]:
         sentences.append(f"The other {others} have as large a share answered, or larger.")
     if never := [str(name) for name in outcome.classes[counts == 0]]:
         sentences.append(f"Never predicted: {listing(never)}.")
-    return [Statement("Classes", sentence, detail=None) for sentence in sentences]
+    return [Note("Classes", sentence, detail=None) for sentence in sentences]
 
 
-def _measured_error(outcome: Outcome) -> Iterator[Statement]:
+def _measured_error(outcome: Outcome) -> Iterator[Note]:
     labelled, wrong = outcome.truth != NO_LABEL, outcome.predicted != outcome.truth
     subsets = {
         "answered rows": labelled & outcome.kept,
@@ -283,19 +283,19 @@ def _measured_error(outcome: Outcome) -> Iterator[Statement]:
         if rows.any()
     )
     if errors:
-        yield Statement(
+        yield Note(
             "Measured",
             f"Error against the batch's labels, which served nothing else: {errors}.",
             f"Error against the batch's labels: {errors}.",
         )
 
 
-def _moved_columns(moved: list[Moved]) -> Statement:
+def _moved_columns(moved: list[Moved]) -> Note:
     if not moved:
         sentence = "No single column has moved by more than sampling explains."
-        return Statement("Columns", sentence, detail=3)
+        return Note("Columns", sentence, detail=3)
     others = f", and {len(moved) - 1:,} more" if len(moved) > 1 else ""
-    return Statement(
+    return Note(
         "Columns",
         f"Columns that moved most: {', '.join(map(str, moved[:_MOVED_SHOWN]))}.",
         f"Moved most: {moved[0]}{others}.",

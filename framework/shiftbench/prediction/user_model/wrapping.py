@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from shiftbench.components.deployed import ExtraColumns
 from shiftbench.components.training import Hypothesis, Training
 from shiftbench.engine.arrays import Floats, Indices, Rows
+from shiftbench.notes import routine
 from shiftbench.prediction.split import SplitTable
 from shiftbench.prediction.user_model.fitting import Targets, fit_first
 from shiftbench.prediction.user_model.frames import Shape, as_container, take_rows
@@ -150,7 +151,7 @@ def prepare_model(
         return PreparedModel(learner, encoder, encoded.rows, fit.classifier, None, notices)
 
     without = ", without the ignored ones" if len(form.columns) < len(table.columns) else ""
-    notices += (f"Your model was given your own columns{without}.",)
+    notices += (routine(f"Your model was given your own columns{without}."),)
     encoder = reword_left_out(encoder, form.columns, text_columns)
     hypothesis, scorer = _as_hypothesis(OwnModel(fit.classifier, form), recipe, table, encoder)
     rows = _with_scores(encoded, encoder, scorer, table, given.data).rows
