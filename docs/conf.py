@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from shiftbench.benchmark.boards.overview import overview_markdown, write_published
+from shiftbench.benchmark.boards.report import write_published
 
 project = html_title = "shiftbench"
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
@@ -26,17 +26,15 @@ html_css_files = ["site.css"]
 html_copy_source = html_show_copyright = False
 html_show_search_summary = False  # it fetches pages, which browsers forbid under file://
 
-_OVERVIEW = re.compile(r"<!-- generated: overview -->.*?<!-- end -->", re.DOTALL)
+_BOARDS = "<!-- the site links to the boards here -->"
 _ARGUMENT = re.compile(r"^(\w+(?:, \w+)*): ", re.MULTILINE)
 _MARKUP = re.compile(r"(`[^`]*`)|[|*]")  # outside backticks, these signs are mathematics
 
 
-def link_overview(app: Any, page: str, source: list[str]) -> None:
-    """Link the overview to the published boards, which only the site has."""
-    introduction = "The [published boards](site:boards/index.html) add curves and each scenario."
-    source[0] = _OVERVIEW.sub(
-        lambda _: f"{introduction}\n\n{overview_markdown('site:boards')}", source[0]
-    )
+def link_boards(app: Any, page: str, source: list[str]) -> None:
+    """Link to the published boards, which only the site has."""
+    link = "**[The leaderboards](site:boards/index.html)** rank every method under every threat."
+    source[0] = source[0].replace(_BOARDS, link)
 
 
 def mark_up(app: Any, kind: str, name: str, obj: Any, options: Any, lines: list[str]) -> None:
@@ -51,6 +49,7 @@ def write_boards(app: Any, error: Exception | None) -> None:
 
 
 def setup(app: Any) -> None:
-    app.connect("source-read", link_overview)
+    app.connect("source-read", link_boards)
+    app.connect("include-read", lambda app, path, page, source: link_boards(app, page, source))
     app.connect("autodoc-process-docstring", mark_up)
     app.connect("build-finished", write_boards)

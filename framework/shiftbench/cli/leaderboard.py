@@ -39,35 +39,38 @@ def command(
 ) -> None:
     """Rank the trials in result folders or exported files.
 
-    With --published alone it shows each learner's rank under attack, drift and crowds. With
-    --published SUITE it shows that suite's boards. With folders too, it ranks their learners among
-    the published ones, and the published learners under their attacks.
+    With --published SUITE it shows that suite's boards, and with --published alone the overview of
+    the arena. With folders too, it ranks their learners among the published ones, and the
+    published learners under their attacks.
     """
     import json
 
     from attrs import evolve
 
     from shiftbench.benchmark.boards import latex, layout, report, terminal, text
+    from shiftbench.benchmark.boards.overview import overviews
+    from shiftbench.benchmark.boards.published import published_suites
     from shiftbench.benchmark.boards.results import Results
+    from shiftbench.components.registry import Registry
     from shiftbench.output import echo
 
+    is_brief = published == "" and position is None
     if published == "":
-        if folders or position or figures or form not in ("table", "markdown", "html"):
-            raise click.UsageError(
-                "Name a suite, as in --published pq. Without one there is only the overview, as a "
-                "table, Markdown or HTML."
-            )
-        _print_overview(form)
-        return
+        published = next(iter(published_suites(Registry.discover())), None)
     results = Results.read(folders, published)
     rows = [row for row in layout.flat(results.boards) if position in (None, row["position"])]
     if position is not None:
         results = evolve(results, boards=[results.board(position)])
     terminal.print_notices([*results.origins, *results.notices])
-    if form == "table":
+    is_brief = is_brief and bool(overviews(results.boards))
+    if form == "table" and is_brief:
+        terminal.print_overviews(results.boards)
+        terminal.print_paragraph(f"--published {published} shows each board, with its pairs.")
+    elif form == "table":
         terminal.print_boards(results.boards)
+        terminal.print_overviews(results.boards)
     elif form == "markdown":
-        echo(text.as_markdown(results.boards), nl=False)
+        echo((text.overviews_markdown if is_brief else text.as_markdown)(results.boards), nl=False)
     elif form == "latex":
         name = published or folders[0].resolve().stem
         echo(latex.as_latex(results.boards, name), nl=False)
@@ -79,17 +82,3 @@ def command(
         echo(report.as_html(results, suite=published or "").encode())
     if figures:
         echo(f"{report.write_figures(results, figures)} figures in {figures}.", err=True)
-
-
-def _print_overview(form: str) -> None:
-    from shiftbench.benchmark.boards.overview import Overview, overview_html, overview_markdown
-    from shiftbench.benchmark.boards.terminal import print_overview
-    from shiftbench.components.registry import Registry
-    from shiftbench.output import echo
-
-    if form == "table":
-        print_overview(Overview.read())
-    elif form == "markdown":
-        echo(overview_markdown(), nl=False)
-    else:
-        echo(overview_html(Overview.read(), {}, Registry.discover()).encode())

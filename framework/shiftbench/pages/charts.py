@@ -40,7 +40,6 @@ _STYLE: Any = {
 
 _MARKERS = "os^Dv<>PX"
 _UNDATED = {"svg": ("Creator", "Date", "Format", "Type"), "pdf": ("CreationDate",), "png": ()}
-HEAT = ("#ffffff", "#fdbb84", "#991b14")
 
 
 class Chart(Protocol):
@@ -234,46 +233,6 @@ class Scatter:
             axes.scatter(*points.T, s=10 if series else 4, label=name, rasterized=True, **style)
         figure.legend(loc="outside lower center", ncols=4, frameon=False, columnspacing=0.8)
         figure.set_size_inches(4.8, 3.6)
-
-
-@frozen
-class HeatMap:
-    """`values` has a row for each of `rows`, and NaN where there is none."""
-
-    values: Floats
-    rows: Sequence[str]
-    columns: Sequence[str]
-    title: str
-
-    def draw(self, figure: Any) -> None:
-        from matplotlib.colors import LinearSegmentedColormap
-
-        axes = figure.add_subplot()
-        depths = np.sqrt(np.nan_to_num(self.values / max(np.nanmax(self.values, initial=0), 1e-12)))
-        axes.imshow(
-            depths, LinearSegmentedColormap.from_list("", HEAT), vmin=0, vmax=1, aspect="auto"
-        )
-        for (row, column), value in np.ndenumerate(self.values):
-            ink = "white" if depths[row, column] > 0.72 else "black"
-            axes.text(
-                column,
-                row,
-                "-" if np.isnan(value) else f"{value:.3f}",
-                ha="center",
-                va="center",
-                color=ink,
-            )
-        axes.set_xticks(
-            range(len(self.columns)), map(printable, self.columns), rotation=30, ha="right"
-        )
-        axes.set_yticks(range(len(self.rows)), map(printable, self.rows))
-        axes.grid(visible=False)
-        figure.suptitle(printable(self.title), fontsize=10)
-        longest = [max(map(len, names)) for names in (self.rows, self.columns)]
-        figure.set_size_inches(
-            0.6 * len(self.columns) + 0.07 * longest[0] + 2.2,
-            0.27 * len(self.rows) + 0.035 * longest[1] + 0.9,
-        )
 
 
 def _columns_for(panels: int) -> int:

@@ -33,3 +33,23 @@ def made():
         ]
 
     return records
+
+
+@pytest.fixture
+def tables():
+    """Made-up records of one learner on a named board, a table for each AURC."""
+
+    def records(learner, aurcs, board="drift", adversary=None, **more):
+        found = []
+        for at, aurc in enumerate(aurcs):
+            trial = Trial(
+                setting="pq", dataset=f"t{at}", adversary=adversary, learner=learner, seed=0
+            )
+            metrics = {"rejection_rate": 0.1, "train_rejection": 0.09, "rejection_rows": 20_000}
+            metrics |= {"aurc": aurc, "confidence_aurc": 0.2, "board": board}
+            metrics |= {"selective_error": aurc, "test_coverage": 0.9, "error": aurc}
+            given = {key: v[at] if isinstance(v, list) else v for key, v in more.items()}
+            found.append(Record(trial, "ok", seconds=1.0, metrics=metrics | given))
+        return found
+
+    return records

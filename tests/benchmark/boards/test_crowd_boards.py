@@ -1,10 +1,8 @@
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
 
 import shiftbench as sb
+from shiftbench.benchmark.boards.grids import breakdowns
 from shiftbench.benchmark.boards.layout import Layout
 from shiftbench.benchmark.boards.ranking import in_reading_order
 from shiftbench.benchmark.boards.results import Results
@@ -37,7 +35,7 @@ def test_each_kind_of_crowd_has_a_board_and_untuned_tables_their_own(run):
     ]
 
 
-def test_the_board_and_the_manual_give_the_ratios_to_confidence(run):
+def test_the_board_gives_the_ratios_to_confidence(run):
     rows, (*_, board) = run
     plain, ours = (
         [
@@ -47,20 +45,20 @@ def test_the_board_and_the_manual_give_the_ratios_to_confidence(run):
         ]
         for name in LEARNERS
     )
-    aurcs = np.array([[row["aurc"] for row in side] for side in (plain, ours)]) + 1e-4
+    aurcs = np.array([[row["aurc"] for row in side] for side in (plain, ours)]) + 0.01
     ratio = np.sqrt(aurcs[1].prod() / aurcs[0].prod())
-    answered = [np.mean([row["planted_kept"] for row in side]) for side in (plain, ours)]
-    assert f"{ratio:.2f} {answered[1]:.0%}" in Layout.from_board(board).details.rows[1]
-    generate = runpy.run_path(str(Path(__file__).parents[3] / "docs/generate.py"))
-    _, table = generate["crowd_table"](board)
-    assert f"| {ratio:.2f}, {answered[1] / answered[0]:.2f} |\n" in table
+    layout = Layout.from_board(board)
+    by_crowd, _ = breakdowns(board, layout.names)
+    column = next(at for at, name in enumerate(by_crowd.columns) if LEARNERS[1] in name)
+    assert by_crowd.rows["new-class(share=0.15)"][column].text == f"{ratio:.3f}"
 
 
 def test_a_narrow_board_keeps_the_crowds_figures_and_names_no_attack(run):
     for board in run[1]:
         layout = Layout.from_board(board, wide=False)
         shown = {layout.headers[column] for column in columns_that_fit(layout, 80)}
-        assert {"AURC", "AUGRC", "crowd answered"} <= shown
+        assert {"AURC", "AUGRC"} <= shown
+        assert ("crowd answered" in shown) is ("new class" in board.title)  # if there is a crowd
         assert "attack" not in layout.note
 
 

@@ -8,7 +8,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from shiftbench.benchmark.boards.intervals import interval, surely_worse
 from shiftbench.benchmark.boards.layout import flat
 from shiftbench.benchmark.boards.ranking import rank
 from shiftbench.benchmark.boards.results import Results
@@ -30,12 +29,12 @@ def test_the_worst_adversary_decides(made):
     assert (first["learner"], second["worst"], second["mean"]) == ("steady", 0.15, 0.075)
 
 
-def test_a_mild_attack_on_two_seeds_changes_no_rank_or_interval(made):
+def test_a_mild_attack_on_two_seeds_changes_no_rank_or_upper_end(made):
     good = made("good", [0.00, 0.02, 0.01, 0.03, 0.00, 0.01])
     poor = made("poor", [0.12, 0.08, 0.10, 0.09, 0.11, 0.10])
     mild = made("good", [0.0, 0.0], "scale") + made("poor", [0.0, 0.01], "scale")
     before, after = (
-        [(each.learner, each.rank, each.interval) for each in rank(records)[0].standings]
+        [(each.learner, each.rank, each.interval[1]) for each in rank(records)[0].standings]
         for records in (good + poor, good + poor + mild)
     )
     assert after == before
@@ -83,18 +82,14 @@ def test_sampling_error_in_the_rate_is_not_flagged(made):
     assert order(made("close", [0.1], train_rejection=0.103)) == [("close", 1, ())]
 
 
-def test_ties_and_intervals_are_those_of_students_paired_test(made, rng):
-    outcomes = set()
-    for _ in range(60):
-        base = rng.uniform(0.1, 0.4, 5)
-        other = base + rng.normal(0.01, 0.01, 5)
-        (board,) = rank(made("a", base) + made("b", other))
-        outcomes.add(board.standings[0].tied)
-        assert board.standings[0].tied == (stats.ttest_rel(base, other).pvalue > 0.05)
-        interval = stats.ttest_1samp(base, 0).confidence_interval()
-        margin = next(each.margin for each in board.standings if each.learner == "a")
-        assert margin == pytest.approx(np.ptp(interval) / 2)
-    assert outcomes == {True, False}
+def test_one_problem_is_tested_over_its_seeds_and_the_board_says_so(made, rng):
+    base = rng.uniform(0.1, 0.4, 6)
+    boards = rank(made("a", base) + made("b", base + rng.uniform(0.02, 0.05, 6)))
+    first, _ = flat(boards)
+    assert (first["problems"], first["versus"]) == (1, {"b": "better"})
+    ends = stats.ttest_1samp(base, 0).confidence_interval()
+    assert (first["score_low"], first["score_high"]) == pytest.approx(tuple(ends))
+    assert "hold for this one problem" in as_markdown(boards)
 
 
 @pytest.mark.parametrize(
@@ -128,7 +123,7 @@ def test_folders_combine_and_a_repeated_trial_counts_once(made, tmp_path):
             for record in records:
                 store.add(record)
     results = Results.read([tmp_path / "one", tmp_path / "two"])
-    assert order(results.records) == [("a", 1, ()), ("b", 1, ())]
+    assert order(results.records) == [("a", 1, ()), ("b", 2, ())]
     assert results.notices == []
 
 
@@ -144,32 +139,34 @@ def test_two_learners_of_one_name_both_stand(digest, made):
         assert "both called a" in notice
 
 
-def test_a_worst_cases_interval_allows_for_having_chosen_it(rng):
-    for seeds in (3, 10):
-        for means in (
-            np.zeros(33),
-            np.linspace(-2, 0, 33),
-            np.append(np.full(32, -1), 0),
-            np.zeros(2),
-        ):
-            ends = [
-                interval(means[:, None] + rng.normal(size=(len(means), seeds))) for _ in range(500)
-            ]
-            assert np.mean([low <= 0 <= high for low, high in ends]) >= 0.93
+def attacked(made, learner, losses):
+    return [r for at, row in enumerate(losses) for r in made(learner, row, f"scale(factor={at})")]
 
 
-def test_equal_learners_are_seldom_told_apart_by_their_worst_cases(rng):
+@pytest.mark.parametrize("means", [np.zeros(10), np.linspace(-2, 0, 10), [-1] * 9 + [0]])
+def test_a_worst_cases_interval_allows_for_having_chosen_it(means, made, rng):
+    samples = np.reshape(means, (-1, 1)) + rng.normal(size=(150, 10, 3))
+    ends = [rank(attacked(made, "a", losses))[0].standings[0].interval for losses in samples]
+    assert np.mean([low <= 0 <= high for low, high in ends]) >= 0.95 - 2 * (0.05 / 150) ** 0.5
+
+
+def test_equal_learners_are_seldom_told_apart_by_their_worst_cases(made, rng):
     apart = [
-        surely_worse(one, other) or surely_worse(other, one)
-        for one, other in rng.normal(size=(400, 2, 33, 3))
+        rank(attacked(made, "a", one) + attacked(made, "b", other))[0].verdicts != ["undecided"]
+        for one, other in rng.normal(size=(150, 2, 4, 8))
     ]
     assert np.mean(apart) <= 0.05
 
 
-def test_one_seed_ranks_as_untested(made):
-    boards = rank(made("a", [0.1]) + made("b", [0.9]))
-    assert [(row["rank"], row["tested"]) for row in flat(boards)] == [(1, False)] * 2
-    assert as_markdown(boards).count("| untested |") == 2
+def test_too_few_seeds_are_ordered_by_score_and_untested(made):
+    boards = rank(made("a", [0.1] * 5) + made("b", [0.9] * 5) + made("c", [0.9] * 5))
+    assert [(row["rank"], row["tested"]) for row in flat(boards)] == [
+        (1, False),
+        (2, False),
+        (2, False),
+    ]
+    assert set(boards[0].verdicts) == {"undecided"}
+    assert "With 5 seeds the order is untested" in as_markdown(boards)
 
 
 def test_another_model_or_degree_is_marked(made):
@@ -185,8 +182,8 @@ def test_many_scenarios_get_a_count_and_a_table(made):
         r for k in range(17) for r in made("a", [0.1], f"scale(factor={k})", concept=f"c{k % 3}")
     ]
     text = as_markdown(rank(records))
-    assert "17 scenarios on 3 problems." in text
-    assert "| c0 on gaussian(d=8) | scale (6 kinds) |" in text
+    assert "3 problems, against 17 adversaries." in text
+    assert "| c0 on gaussian(d=8) | 0.100 |" in text
 
 
 def real(made, learner, table, setting="pq", **metrics):
@@ -196,7 +193,7 @@ def real(made, learner, table, setting="pq", **metrics):
 
 
 def test_one_hard_table_cannot_decide_the_real_board(made):
-    aurcs = {"steady": (0.005, 0.005, 0.6), "lucky": (0.01, 0.01, 0.5)}
+    aurcs = {"steady": (0.04, 0.04, 0.59), "lucky": (0.09, 0.09, 0.49)}
     records = [
         real(made, name, f"t{at}", aurc=aurc, booster_aurc=aurcs["lucky"][at], confidence_aurc=aurc)
         for name, own in aurcs.items()

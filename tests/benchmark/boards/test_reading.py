@@ -1,4 +1,4 @@
-"""What a reader sees: titles, widths, intervals, links, the overview and single boards."""
+"""What a reader sees: titles, widths, intervals, links and single boards."""
 
 import json
 import os
@@ -11,11 +11,10 @@ import pytest
 from attrs import frozen
 from matplotlib.figure import Figure
 
-from shiftbench.benchmark.boards import exports, overview, sweeps
+from shiftbench.benchmark.boards import exports, sweeps
 from shiftbench.benchmark.boards.layout import Layout
 from shiftbench.benchmark.boards.ranking import in_reading_order, rank
 from shiftbench.benchmark.boards.references import find_references, listings
-from shiftbench.benchmark.boards.results import Results
 from shiftbench.benchmark.boards.terminal import print_boards
 from shiftbench.components.parameters import declared_paper
 from shiftbench.components.registry import Registry
@@ -76,7 +75,7 @@ def test_boards_fit_the_width_with_whole_names(width, records, capsys, monkeypat
 def test_an_interval_needs_three_seeds_and_stays_in_range(made):
     two, three = (Layout.from_board(*rank(made("a", e))) for e in ([0.1, 0.9], [0.1, 0.9, 0.8]))
     assert (two.rows[0][2], three.rows[0][2]) == ("0.500", "0.600 (0.000-1.000)")
-    assert "2 seeds are too few for an interval" in two.note
+    assert ["interval" in each.note for each in (two, three)] == [False, True]
     sizes = made("a", [0.1, 0.9], rows=100) + made("a", [0.1, 0.9, 0.8], rows=200)
     rows = [record.flat() | {"test_rows": 50} for record in sizes]
     ((line,),) = sweeps.asked_for(rows, "train_rows", "error").plot().panels.values()
@@ -93,7 +92,6 @@ def test_one_board_is_exported_by_the_number_that_it_is_shown_with(records, cli)
         (2, 1, "pq, rejection rate 0.1")
     }
     assert "2. Who gives" in cli("leaderboard my_run.json --board 3", status=2).stderr
-    assert "Name a suite" in cli("leaderboard my_run.json --published", status=2).stderr
 
 
 def test_a_reader_that_has_gone_is_no_failure():
@@ -119,35 +117,6 @@ def test_a_plugin_links_to_its_own_paper_and_source():
 def test_only_a_web_address_that_the_class_sets_is_its_paper(own):
     assert declared_paper(PQSandwich) == "https://arxiv.org/abs/2406.02742"
     assert declared_paper(frozen(type("Mine", (PQSandwich,), own))) == ""
-
-
-def test_the_overview_and_its_reports_link_to_each_other(made, tmp_path, monkeypatch):
-    def published(paths, suite):
-        errors = {"pq-sandwich(degree=3)": 0.1, "confidence": 0.2}
-        if suite == "real":
-            errors = {"pq-sandwich(model=ensemble, degree=1)": 0.3, "confidence": 0.2, "sirc": 0.1}
-        records = [r for name, error in errors.items() for r in made(name, [error] * 3)]
-        return Results(records, [], rank(records))
-
-    monkeypatch.setattr(Results, "read", published)
-    monkeypatch.setattr(overview, "_published_suites", lambda registry: ["pq", "real"])
-    assert overview.Overview.read().ranks == {
-        "pq-sandwich": ["1", "3"],
-        "confidence": ["2", "2"],
-        "sirc": ["-", "1"],
-    }
-    pages = {path.name: path.read_text() for path in overview.write_published(tmp_path / "boards")}
-    assert list(pages) == ["index.html", "pq.html", "real.html"]
-    links = [
-        (name, link) for name in pages for link in re.findall(r'<a href="([^":]*)"', pages[name])
-    ]
-    links += [
-        ("", at) for at in re.findall(r"\(boards/(.*?)\)", overview.overview_markdown("boards"))
-    ]
-    assert {("", "index.html#source-sirc"), ("pq.html", "#source-confidence")} < set(links)
-    for name, link in links:
-        page, _, anchor = link.partition("#")
-        assert (f'id="{anchor}"' if anchor else "<h1>") in pages[page or name]
 
 
 def test_many_lines_are_drawn_in_groups_with_short_legends():

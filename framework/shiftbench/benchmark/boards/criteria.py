@@ -1,4 +1,4 @@
-"""What each setting is ranked by, and what disqualifies a learner."""
+"""What each setting is ranked by."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,8 +11,10 @@ from shiftbench.benchmark.trial import Metrics
 
 ERROR_SLACK = 0.05  # the paper's epsilon: how far past its bound an accepted batch's error may be
 HARMFUL_RISE = 0.05  # in the error, from training rows to a real batch
-_AURC_FLOOR = 1e-4  # added to both sides of a ratio, either of which may be 0
 HARMLESS_RISE = 0.02  # under a synthetic shift, whose error is measured more exactly
+REFUSAL_PRICE = 0.25  # of a mistake
+_AURC_FLOOR = 0.01  # added to both sides of a ratio, so that no tiny denominator dominates
+_EQUIVALENT_RATIO, _EQUIVALENT_SHARE = 1.02, 0.01
 
 
 @frozen
@@ -36,26 +38,41 @@ class Column:
 
 @frozen
 class Criterion:
-    """A loss for each trial, ranked by its worst scenario or by its mean. Lower is better.
+    """A loss for each trial. Lower is better.
 
+    question: the board's title, with a place for its kind of shift.
+    by_worst: a problem's loss is that of its worst adversary, and not the mean.
     relative: the loss is the logarithm of a ratio, so its mean is shown as a geometric mean.
-    over_tables: its interval is over datasets, where there are several, and not over seeds.
+    aspect: what tells its board from another of the same trials.
     """
 
+    question: str
     title: str
     loss: Callable[[Metrics], float]
-    by_worst: bool
-    columns: tuple[Column, ...]
     meaning: str
+    columns: tuple[Column, ...] = ()
+    by_worst: bool = False
     relative: bool = False
-    over_tables: bool = False
+    aspect: str = ""
 
     @property
     def ranked_by(self) -> str:
         return f"{'worst' if self.by_worst else 'mean'} {self.title}"
 
+    @property
+    def margin(self) -> float:
+        """The largest difference in loss at which two learners are equivalent."""
+        return log(_EQUIVALENT_RATIO) if self.relative else _EQUIVALENT_SHARE
+
     def shown(self, loss: float) -> float:
         return exp(loss) if self.relative else loss
+
+    def difference(self, effect: float) -> str:
+        """Return a difference in loss as a signed percentage of a ratio, or as a signed share."""
+        if not self.relative:
+            return f"{effect:+z.3f}"
+        change = exp(effect) - 1
+        return f"{change:+z.1%}" if abs(change) < 0.0995 else f"{change:+.0%}"
 
 
 def _metric(key: str, title: str, meaning: str = "", *, essential: bool = False) -> Column:
@@ -117,6 +134,7 @@ _TRAIN_REJECTION = _metric(
     "train_rejection", "train rej.", '"Train rej." is the share of unshifted rows that is refused.'
 )
 _SELECTIVE = Criterion(
+    "Who gives the fewest wrong answers{shift}?",
     "selective error",
     ranked_selective_error,
     by_worst=True,
@@ -134,17 +152,17 @@ _SELECTIVE = Criterion(
     meaning="Selective error is the share of the batch that is answered wrongly.",
 )
 _AURC = Criterion(
+    "Who best picks the rows to answer{shift}?",
     "AURC",
     lambda metrics: float(metrics["aurc"]),
-    by_worst=False,
     columns=(_metric("selective_error", "sel. error"), _COVERAGE, _TRAIN_REJECTION),
     meaning="AURC, the area under the risk-coverage curve, is the mean error among answered rows "
     "as a learner answers from its safest row to its riskiest.",
 )
 _RELATIVE_AURC = Criterion(
+    _AURC.question,
     "relative AURC",
     lambda metrics: _log_ratio(metrics, "booster_aurc"),
-    by_worst=False,
     columns=(
         Column(
             "over_confidence",
@@ -165,14 +183,13 @@ _RELATIVE_AURC = Criterion(
         _TRAIN_REJECTION,
     ),
     meaning=f"{_AURC.meaning} Relative AURC divides it by that of scikit-learn's default booster, "
-    "as a geometric mean over tables.",
+    f"with {_AURC_FLOOR} added to both, as a geometric mean over tables.",
     relative=True,
-    over_tables=True,
 )
-_CROWDS = Criterion(
+_OVER_CONFIDENCE = Criterion(
+    _AURC.question,
     "AURC over confidence's",
     lambda metrics: _log_ratio(metrics, "confidence_aurc"),
-    by_worst=False,
     columns=(
         _metric("aurc", "AURC", essential=True),
         _metric(
@@ -191,14 +208,30 @@ _CROWDS = Criterion(
         _TRAIN_REJECTION,
     ),
     meaning=f"{_AURC.meaning} It is divided by that of answering the model's surest rows first, "
-    "as a geometric mean over tables.",
+    f"with {_AURC_FLOOR} added to both, as a geometric mean over tables.",
     relative=True,
-    over_tables=True,
+)
+_ORDER = evolve(
+    _OVER_CONFIDENCE,
+    question="Who best orders the rows from safe to risky{shift}?",
+    columns=_OVER_CONFIDENCE.columns[:2],
+    aspect="order",
+)
+_DECISION = Criterion(
+    "Who best decides which rows to refuse{shift}?",
+    "cost",
+    lambda m: float(m["selective_error"] + REFUSAL_PRICE * (1 - m["test_coverage"])),
+    columns=(
+        _metric("selective_error", "answered wrongly", essential=True),
+        *_OVER_CONFIDENCE.columns[2:],
+    ),
+    meaning=f"The cost of a row is 1 if it is answered wrongly, and {REFUSAL_PRICE} if refused.",
+    aspect="decision",
 )
 _ALARMS = Criterion(
+    "Who best decides whether to reject a batch{shift}?",
     "wrong verdicts",
     lambda metrics: float(metrics["accepted"] == _harmful(metrics)),
-    by_worst=False,
     columns=(
         Column(
             "harmful_alarms",
@@ -215,12 +248,11 @@ _ALARMS = Criterion(
     ),
     meaning=f"A shift is harmful if it raises the error by {HARMFUL_RISE} over that on unseen "
     "training rows. A wrong verdict accepts a harmful shift, or rejects a harmless one.",
-    over_tables=True,
 )
 _VERDICTS = Criterion(
+    _ALARMS.question,
     "wrong verdicts",
     lambda metrics: false_alarm(metrics) or harmful_accept(metrics),
-    by_worst=False,
     columns=(
         Column("false_alarms", "false alarms", false_alarm, essential=True),
         Column("harmful_accepts", "harmful accepts", harmful_accept, essential=True),
@@ -232,10 +264,13 @@ _VERDICTS = Criterion(
     "batches that was accepted with more error than the true concept's + 2 x tolerance + "
     f"{ERROR_SLACK}.",
 )
+_TESTABLE = evolve(
+    _VERDICTS, question="Who best decides whether to reject a corrupted training set?"
+)
 _MISS = Criterion(
+    "Who best estimates a batch's error{shift}?",
     "miss",
     lambda metrics: float(abs(metrics["estimate"] - metrics["error"])),
-    by_worst=False,
     columns=(
         Column(
             "too_hopeful",
@@ -254,40 +289,78 @@ _MISS = Criterion(
         ),
     ),
     meaning="The miss is the distance of the estimate from the batch's true error.",
-    over_tables=True,
 )
 _ERROR = Criterion(
+    "Who learns best from a corrupted training set?",
     "error",
     lambda metrics: float(metrics["error"]),
     by_worst=True,
-    columns=(),
     meaning="Error is the share of fresh, clean rows on which it differs from the true concept.",
 )
+_POWER = Criterion(
+    "Who finds the most of a crowd{shift}?",
+    "share missed",
+    lambda metrics: 1 - float(metrics["power"]),
+    columns=(
+        _metric("power", "power", essential=True),
+        _metric(
+            "false_share",
+            "false share",
+            "The false share is that of ordinary rows among those named.",
+            essential=True,
+        ),
+    ),
+    meaning="Power is the share of the planted rows that is found, and the rest is missed.",
+    aspect="power",
+)
+_PURITY = Criterion(
+    "Whose crowds are purest{shift}?",
+    "impurity",
+    lambda metrics: 1 - float(metrics.get("purity", 0)),
+    columns=(_metric("purity", "purity if named", essential=True),),
+    meaning="Impurity is one less the purity of the crowds that are named, and 1 if none is.",
+    aspect="purity",
+)
+_CORRECTED = Criterion(
+    "Who learns most from a few labels{shift}?",
+    "error",
+    lambda metrics: float(metrics["error"]),
+    columns=(_metric("error_before", "error before", essential=True),),
+    meaning="Error is the share of the rows without a label that is then predicted wrongly.",
+)
+_BY_SETTING = {
+    "tds": [_VERDICTS],
+    "testable": [_TESTABLE],
+    "nasty": [_ERROR],
+    "estimate": [_MISS],
+    "discovery": [_POWER, _PURITY],
+    "correction": [_CORRECTED],
+}
 
 
-def criterion_for(group: Group) -> Criterion:
-    """Return what ranks the group. Learners with models of their own show those models' errors."""
-    criterion = _criterion_of_setting(group)
+def criteria_for(group: Group) -> list[Criterion]:
+    """Return what ranks the group, a board each. Learners with their own models show its error."""
+    criteria = _criteria_of_setting(group)
     if not group.set_apart:
-        return criterion
+        return criteria
     model_error = _metric("train_error", "model error", essential=True)
-    return evolve(criterion, columns=(model_error, *criterion.columns))
+    return [evolve(each, columns=(model_error, *each.columns)) for each in criteria]
 
 
-def _criterion_of_setting(group: Group) -> Criterion:
+def _criteria_of_setting(group: Group) -> list[Criterion]:
     """Choose by the setting and the data. The first release stored no baselines for real data."""
     terms = group.terms
-    done = [
-        r.metrics for cells in group.records.values() for r in cells.values() if r.status == "ok"
-    ]
-    if terms.abstains:
-        if terms.crowd:
-            return _CROWDS
-        if not terms.natural:
-            return _SELECTIVE
-        return _RELATIVE_AURC if all("booster_aurc" in metrics for metrics in done) else _AURC
-    if terms.setting == "estimate":
-        return _MISS
-    if terms.natural and all("train_error" in metrics for metrics in done):
-        return _ALARMS
-    return _ERROR if terms.setting == "nasty" else _VERDICTS
+
+    def all_have(metric: str) -> bool:
+        return all(metric in r.metrics for n in group.records for r in group.finished(n).values())
+
+    if not terms.abstains:
+        is_real_test = terms.setting == "tds" and terms.natural and all_have("train_error")
+        return [_ALARMS] if is_real_test else _BY_SETTING[terms.setting]
+    if not (terms.natural or terms.crowd):
+        return [_SELECTIVE]
+    if terms.name and not group.set_apart and all_have("confidence_aurc"):
+        return [_ORDER, _DECISION]
+    if terms.crowd:
+        return [_OVER_CONFIDENCE]
+    return [_RELATIVE_AURC if all_have("booster_aurc") else _AURC]

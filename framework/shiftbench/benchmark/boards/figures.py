@@ -1,19 +1,22 @@
-"""The numbers behind a board's pictures: curves, the heat map, and the theorem's bound."""
+"""The numbers behind a board's pictures: curves, times, heat maps, and the theorem's bound."""
 
 import re
 from collections import defaultdict
 from collections.abc import Iterator
 from statistics import fmean
 
-import numpy as np
 from attrs import frozen
 
+from shiftbench.benchmark.boards.grids import Grid
 from shiftbench.benchmark.boards.groups import Scenario
+from shiftbench.benchmark.boards.layout import shown_interval
+from shiftbench.benchmark.boards.overview import Overview
 from shiftbench.benchmark.boards.ranking import Board
 from shiftbench.benchmark.trial import Record
-from shiftbench.pages import charts
+from shiftbench.pages import charts, comparisons
 
 _SHARE = re.compile(r"\(share=[^,)]*\)|\bshare=[^,)]*, |, share=[^,)]*")
+_MOST_APART = 3  # problems that get charts of their own. More are averaged.
 
 
 @frozen
@@ -51,8 +54,8 @@ class Bound:
 def board_charts(board: Board) -> list[Chart]:
     terms = board.group.terms
     if terms.abstains:
-        return list(_risk_coverage(board))
-    if terms.setting == "estimate":
+        return [] if board.criterion.aspect == "decision" else list(_risk_coverage(board))
+    if terms.setting not in ("nasty", "tds", "testable"):
         return []
     if terms.setting == "nasty":
         return list(_by_shift(board, "error", "noise rate", "error"))
@@ -60,22 +63,30 @@ def board_charts(board: Board) -> list[Chart]:
     return list(_by_shift(board, "accepted", size, "share accepted"))
 
 
-def heat_map(board: Board, names: dict[str, str]) -> charts.HeatMap:
-    scenarios, standings = board.group.scenarios, [s for s in board.standings if s.learner in names]
-    values = np.array([[s.by_scenario.get(each, np.nan) for each in scenarios] for s in standings])
-    title, columns = board.criterion.title, list(map(str, scenarios))
-    if len({each.problem for each in scenarios}) == 1 and scenarios[0].adversary:
-        title, columns = f"{title}: {scenarios[0].problem}", [each.adversary for each in scenarios]
-    return charts.HeatMap(values, list(names.values()), columns, title)
+def score_against_time(board: Board, names: dict[str, str]) -> comparisons.TradeOff:
+    points = [
+        comparisons.Point(place, names[s.learner], s.seconds, s.score, shown_interval(board, s))
+        for place, s in enumerate(board.standings)
+        if s.learner in names and s.seconds and s.score is not None and not s.flags
+    ]
+    return comparisons.TradeOff(points, board.criterion.ranked_by)
 
 
-def heat_colours(loss: float, highest: float) -> str:
-    """Return CSS for a cell, from white to dark red. A square root keeps small losses apart."""
-    depth = (loss / highest) ** 0.5 if highest > 0 else 0.0
-    ramp = [list(bytes.fromhex(colour[1:])) for colour in charts.HEAT]
-    levels = (np.interp(depth, [0, 0.5, 1], channel) for channel in zip(*ramp, strict=True))
-    background = "".join(f"{int(level):02x}" for level in levels)
-    return f"background:#{background}" + (";color:#fff" if depth > 0.72 else "")
+def win_rate_against_time(overview: Overview) -> comparisons.TradeOff:
+    points = [
+        comparisons.Point(place, learner, overview.seconds(learner), rate)
+        for place, learner in enumerate(overview.learners)
+        if (rate := overview.win_rate(learner)) and overview.seconds(learner)
+    ]
+    return comparisons.TradeOff(points, "mean win rate", higher_is_better=True)
+
+
+def heat_map(grid: Grid) -> comparisons.HeatMap:
+    rows = {
+        name: [("\n".join(filter(None, [cell.mark, cell.text])), cell.shade) for cell in cells]
+        for name, cells in grid.rows.items()
+    }
+    return comparisons.HeatMap(rows, grid.columns, grid.caption)
 
 
 def sandwich_bounds(board: Board) -> list[Bound]:
@@ -94,7 +105,7 @@ def _risk_coverage(board: Board) -> Iterator[Chart]:
     points = _nested()
     for learner, scenario, record in _finished(board):
         for step, error in enumerate(record.curve, start=1):
-            points[scenario.problem][learner][step / len(record.curve)].append(error)
+            points[_panel(board, scenario)][learner][step / len(record.curve)].append(error)
     over = "" if board.group.terms.natural else ", mean over adversaries"
     for problem, by_learner in points.items():
         yield Chart(
@@ -106,18 +117,23 @@ def _by_shift(board: Board, metric: str, x_label: str, y_label: str) -> Iterator
     """Yield a chart for each adversary that was run at several shares, or else each problem."""
     families, problems = _nested(), _nested()
     variants = defaultdict(set)
-    several = len({scenario.problem for scenario in board.group.scenarios}) > 1
+    several = len(board.group.sources) > 1
     for learner, scenario, record in _finished(board):
         if (size := record.metrics.get("total_variation")) is not None:
-            family = _SHARE.sub("", scenario.adversary)
+            family, panel = _SHARE.sub("", scenario.adversary), _panel(board, scenario)
             if several:
-                family += f", {scenario.problem}"
+                family += f", {panel}"
             variants[family].add(scenario.adversary)
-            for by_learner in (families[family], problems[f"{scenario.problem}, all adversaries"]):
+            for by_learner in (families[family], problems[f"{panel}, all adversaries"]):
                 by_learner[learner][round(size, 3)].append(float(record.metrics[metric]))
     swept = {name: by_learner for name, by_learner in families.items() if len(variants[name]) > 1}
     for caption, by_learner in (swept or problems).items():
         yield Chart(caption, x_label, y_label, by_learner, board.group.terms.promise)
+
+
+def _panel(board: Board, scenario: Scenario) -> str:
+    count = len(board.group.sources)
+    return scenario.problem if count <= _MOST_APART else f"{count} problems together"
 
 
 def _nested() -> dict[str, dict[str, dict[float, list[float]]]]:

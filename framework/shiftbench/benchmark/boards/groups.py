@@ -1,10 +1,12 @@
-"""Which trials may be compared: the same setting, promise and sizes, met by the same learners."""
+"""Which trials may be compared: the same terms, met by the same learners."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 from attrs import evolve, frozen
 
+from shiftbench.benchmark.boards.names import without_model
 from shiftbench.benchmark.boards.tracks import with_tracks
 from shiftbench.benchmark.trial import OWN_MODEL, REFITTING_SETTINGS, SAME_MODEL, Record, Trial
 from shiftbench.components.learners import SETTINGS
@@ -39,6 +41,7 @@ class Terms:
     attacked: bool = False  # real data, into which an adversary planted rows
     crowd: str = ""  # the kind of crowd that those rows are, if they are one
     tuned_on: bool = False  # whether the tables of such a crowd were tuned on
+    name: str = ""  # what the suite calls the board
 
     @classmethod
     def from_record(cls, record: Record) -> "Terms":
@@ -48,8 +51,8 @@ class Terms:
         sizes = trial.train_rows, trial.test_rows
         attacked = real and trial.adversary is not None
         crowd = record.metrics.get("crowd", "")
-        tuned_on = bool(crowd and record.metrics.get("tuned_on"))
-        return cls(trial.setting, real, promise, *sizes, attacked, crowd, tuned_on)
+        tuned_on = bool(crowd and not record.board and record.metrics.get("tuned_on"))
+        return cls(trial.setting, real, promise, *sizes, attacked, crowd, tuned_on, record.board)
 
     @property
     def abstains(self) -> bool:
@@ -65,10 +68,10 @@ class Terms:
     def order(self) -> tuple[float | str, ...]:
         sizes = (self.promise or 0, self.train_rows or 0, self.test_rows or 0)
         crowd = self.crowd, self.tuned_on
-        return (SETTINGS.index(self.setting), self.real, self.attacked, *crowd, *sizes)
+        return (SETTINGS.index(self.setting), self.real, self.attacked, *crowd, *sizes, self.name)
 
 
-@frozen
+@frozen(slots=False)
 class Group:
     """The trials of one board. Every learner has a record for each of its (scenario, seed)."""
 
@@ -110,16 +113,38 @@ class Group:
             }
         )
 
-    @property
+    @cached_property
     def model(self) -> str:
         """The model that every learner declared in every trial, or "" if there is no such model."""
         done = [record for learner in self.records for record in self.finished(learner).values()]
         models = {str(record.metrics.get("model", "")) for record in done}
         return models.pop() if len(models) == 1 else ""
 
-    @property
+    @cached_property
     def scenarios(self) -> list[Scenario]:
         return sorted({scenario for cells in self.records.values() for scenario, _ in cells})
+
+    @cached_property
+    def sources(self) -> dict[str, str]:
+        """The source of each table. A synthetic problem, or a table without one, is its own."""
+        stored = {
+            scenario.problem: str(record.metrics["source"])
+            for cells in self.records.values()
+            for (scenario, _), record in cells.items()
+            if "source" in record.metrics
+        }
+        return {scenario.problem: scenario.problem for scenario in self.scenarios} | stored
+
+    @cached_property
+    def problems(self) -> list[str]:
+        """Its units of evidence. Tables of one source count once."""
+        return sorted(set(self.sources.values()))
+
+    @property
+    def tuned_on(self) -> int:
+        """How many of its problems the built-in learners were tuned on, where that was stored."""
+        trials = (item for cells in self.records.values() for item in cells.items())
+        return len({self.sources[at.problem] for (at, _), r in trials if r.metrics.get("tuned_on")})
 
     def finished(self, learner: str) -> dict[tuple[Scenario, int], Record]:
         return {at: record for at, record in self.records[learner].items() if record.status == "ok"}
@@ -127,9 +152,7 @@ class Group:
 
 def comparable(records: Iterable[Record]) -> list[Group]:
     """Split records into groups that can each be ranked fairly. Those set apart come last."""
-    by_terms = defaultdict(list)
-    for record in with_tracks(list(records)):
-        by_terms[Terms.from_record(record)].append(record)
+    by_terms = _by_terms(with_tracks(list(records)))
     groups: list[Group] = []
     for terms in sorted(by_terms, key=lambda terms: terms.order):
         broken = _broken_rules(by_terms[terms])
@@ -140,6 +163,33 @@ def comparable(records: Iterable[Record]) -> list[Group]:
                 played = [r for r in in_track if r.trial.adversary == attack]
                 groups += [evolve(g, inadmissible=rule) for g in _by_learners(terms, track, played)]
     return sorted(groups, key=lambda group: (bool(group.inadmissible), group.set_apart))
+
+
+def _by_terms(records: list[Record]) -> dict[Terms, list[Record]]:
+    """Divide records by their terms. A named board's problems may differ in model and sizes."""
+    boards = defaultdict(list)
+    for record in records:
+        terms = Terms.from_record(record)
+        pooled = evolve(terms, train_rows=None, test_rows=None) if terms.name else terms
+        boards[pooled].append(record)
+    by_terms = defaultdict(list)
+    for terms, board in boards.items():
+        sized = {(Scenario.from_trial(r.trial), Terms.from_record(r)) for r in board}
+        sweeps_sizes = len(sized) > len({scenario for scenario, _ in sized})
+        for record in _without_models(board) if terms.name else board:
+            by_terms[Terms.from_record(record) if sweeps_sizes else terms].append(record)
+    return by_terms
+
+
+def _without_models(records: list[Record]) -> list[Record]:
+    """Name each learner without its model and degree, unless only those tell two apart."""
+    short = {spec: without_model(spec) for spec in {record.trial.learner for record in records}}
+    renamed = [evolve(record.trial, learner=short[record.trial.learner]) for record in records]
+    shared = {trial.learner for trial, count in Counter(renamed).items() if count > 1}
+    return [
+        record if trial.learner in shared else evolve(record, trial=trial)
+        for record, trial in zip(records, renamed, strict=True)
+    ]
 
 
 def _by_track(records: list[Record]) -> dict[str, list[Record]]:
@@ -169,9 +219,9 @@ def _by_learners(terms: Terms, track: str, records: list[Record]) -> Iterator[Gr
         met[scenario] |= cell.keys()
     for learners in sorted({tuple(sorted(s)) for s in met.values()}, key=lambda s: (-len(s), s)):
         members = set(learners)
-        problems = {scenario.problem for scenario in met if met[scenario] == members}
+        shared = {scenario for scenario in met if met[scenario] >= members}
+        problems = {scenario.problem for scenario in shared}
         relevant = [scenario for scenario in met if scenario.problem in problems]
-        shared = {scenario for scenario in relevant if met[scenario] >= members}
         their_cells = {at: cell for at, cell in cells.items() if at[0] in shared}
         paired = {at: cell for at, cell in their_cells.items() if members <= cell.keys()}
         played = sum(len(members & cell.keys()) for cell in their_cells.values())

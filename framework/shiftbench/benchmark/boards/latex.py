@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 
+from shiftbench.benchmark.boards.grids import Grid, pair_matrix
 from shiftbench.benchmark.boards.layout import Layout
 from shiftbench.benchmark.boards.ranking import Board, in_reading_order
-from shiftbench.benchmark.boards.text import NOTHING
+from shiftbench.benchmark.boards.text import NOTHING, SIGNS_KEY, signs_table
 from shiftbench.benchmark.boards.widths import NAME, column_width, columns_that_fit
 from shiftbench.output import printable
 
@@ -26,22 +27,22 @@ _SPECIAL = {
 # Widths are in em, of the table's own font. No digit or common letter is much wider than this.
 _CHARACTER = 0.52
 _PADDING = 0.3  # on each side of a cell
+_MARK = 1.2  # a column of the matrix of pairs
+_MOST_PAIRED = 18  # learners, whose matrix leaves room for their names
 _TEXT_WIDTH = 80  # characters of \scriptsize, in an article's 345 pt
 
 
 def as_latex(boards: Sequence[Board], name: str = "board") -> str:
     """Return a table for each board, with the label tab:NAME-N, where N is the board's number."""
     prefix = re.sub(r"[^A-Za-z0-9]+", "-", name).strip("-") or "board"
-    tables = [
-        _table(Layout.from_board(board, wide=False), f"tab:{prefix}-{board.position}")
-        for board in in_reading_order(boards)
-    ]
+    tables = [_table(board, f"tab:{prefix}-{board.position}") for board in in_reading_order(boards)]
     preamble = r"% In the preamble: \usepackage{booktabs}"
     return "\n\n".join([preamble, *(tables or [f"% {NOTHING}"])]) + "\n"
 
 
-def _table(layout: Layout, label: str) -> str:
+def _table(board: Board, label: str) -> str:
     """Give each column of figures that fits a fixed width, and the names all that is left."""
+    layout = Layout.from_board(board, wide=False)
     shown = columns_that_fit(layout, _TEXT_WIDTH)
     titles, numeric = [layout.headers[at] for at in shown], [layout.numeric[at] for at in shown]
     rows = [[row[at] for at in shown] for row in layout.rows]
@@ -62,6 +63,7 @@ def _table(layout: Layout, label: str) -> str:
         for rank, name, score, *others in rows
     ]
     caption = escape(f"{layout.title} {layout.rules} {layout.scope} {layout.note_on(titles)}")
+    pairs = pair_matrix(board, layout.names) if len(rows) <= _MOST_PAIRED else None
     return "\n".join(
         [
             r"\begin{table}",
@@ -75,9 +77,31 @@ def _table(layout: Layout, label: str) -> str:
             *(_row(cells, numeric) for cells in body),
             r"\bottomrule",
             r"\end{tabular}",
+            *(_matrix(pairs) if pairs else ()),
             r"\end{table}",
         ]
     )
+
+
+def _matrix(pairs: Grid) -> list[str]:
+    headers, rows = signs_table(pairs)
+    numeric = [False, *(True for _ in rows)]
+    taken = len(rows) * _MARK + 2 * _PADDING * len(headers)
+    names = rf"p{{\dimexpr\linewidth-{taken:.1f}em\relax}}"
+    return [
+        r"\par\medskip",
+        rf"\begin{{tabular}}{{{names}*{{{len(rows)}}}{{p{{{_MARK}em}}}}}}",
+        r"\toprule",
+        _row(headers, numeric),
+        r"\midrule",
+        *(
+            _row([_name(name), *(f"${m}$" if m else "" for m in marks)], numeric)
+            for name, *marks in rows
+        ),
+        r"\bottomrule",
+        r"\end{tabular}",
+        rf"\par\smallskip {SIGNS_KEY} {escape(pairs.note)}",
+    ]
 
 
 def _name(name: str) -> str:

@@ -16,16 +16,22 @@ from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError
 from shiftbench.tables.wording import counted
 
+_HEADLINE = "arena"
+_PLACING = ("board", "source")  # the columns that say where a trial counts
 _ROWS = "the rows that were drawn or read"
 _ROWS_OF_A_TABLE = 2_000  # for sampling error, since a trial on a dataset states no size
 _DIGESTED = {"judge": "the code that plays and measures a trial", "dataset": "the dataset's files"}
 
 
+def published_suites(registry: Registry) -> list[str]:
+    """Return the suites whose results ship, the headline first."""
+    names = sorted(registry.names("suite"), key=lambda name: name != _HEADLINE)
+    return [name for name in names if registry.build("suite", name).published()]
+
+
 def read_published(suite: str, registry: Registry) -> tuple[list[Record], list[Provenance]]:
     if (path := registry.build("suite", suite).published()) is None:
-        others = [
-            name for name in registry.names("suite") if registry.build("suite", name).published()
-        ]
+        others = published_suites(registry)
         raise InputError(
             f"The suite {suite} has no published results. Use one of: {', '.join(others)}."
         )
@@ -89,7 +95,28 @@ def on_the_same_terms(
             )
     limits = _largest_attacks(published)
     joining = [_held_to_limit(r, limits) if _cell(r.trial) in new_attacks else r for r in joining]
-    return held_to_models(joining, published), notices
+    return held_to_models(_placed_like(joining, published), published), notices
+
+
+def _placed_like(records: Sequence[Record], published: Sequence[Record]) -> list[Record]:
+    """Give each record the published board and source of its scenario, whatever its own suite said.
+
+    A new attack goes where its problem's attacks of the same kind are.
+    """
+
+    def kind(record: Record) -> tuple[Trial, str]:
+        return _problem(record.trial), record.metrics.get("crowd", "")
+
+    by_cell = {_cell(record.trial): record for record in published}
+    by_kind = {kind(record): record for record in published}
+    placed = []
+    for record in records:
+        theirs = (by_cell.get(_cell(record.trial)) or by_kind.get(kind(record), record)).metrics
+        kept = {name: value for name, value in record.metrics.items() if name not in _PLACING}
+        placed.append(
+            evolve(record, metrics=kept | {n: theirs[n] for n in _PLACING if n in theirs})
+        )
+    return placed
 
 
 def _with_adversary_of(published: Record, record: Record) -> Record:

@@ -1,61 +1,66 @@
-"""Ranking the learners of one group, with intervals and paired ties."""
+"""Ranking the learners of each group, by their scores and by the verdicts on their pairs."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterable
-from math import exp, inf, nan
+from itertools import combinations
+from math import exp, inf
 from statistics import fmean
 
-import numpy as np
-from attrs import evolve, frozen
+from attrs import Factory, evolve, frozen
 
-from shiftbench.benchmark.boards.criteria import Column, Criterion, criterion_for
+from shiftbench.benchmark.boards.criteria import Column, Criterion, criteria_for
 from shiftbench.benchmark.boards.flags import learner_flags
 from shiftbench.benchmark.boards.groups import Group, Scenario, comparable
-from shiftbench.benchmark.boards.intervals import interval, surely_worse
+from shiftbench.benchmark.boards.losses import Losses, by_source, means
+from shiftbench.benchmark.boards.pairs import Comparison, Verdict, compare_all
 from shiftbench.benchmark.boards.titles import positions, titles
 from shiftbench.benchmark.trial import Record
-from shiftbench.engine.arrays import Floats
 
 
 @frozen(eq=False)
 class Standing:
-    """One learner's line on a board.
+    """One learner's line on a board. Its figures are as they are shown, and not logarithms.
 
-    flags: why it is placed below every learner without any.
-    losses: the table behind its interval, as `intervals` takes it.
-    interval: None if one repetition is all there is. Its place is then untested.
+    flags: why it is placed below every learner without any. It is then compared with none.
+    mean, worst: over all scenarios. One of them is the score on a board of one problem.
     unlike: how its model or degree differs from that of most others, if it does.
+    comparisons: with each other learner, by name.
     rank: None on a board whose order means nothing.
     """
 
     learner: str
     flags: tuple[str, ...]
-    by_scenario: dict[Scenario, float]
-    losses: Floats
+    losses: Losses
     score: float | None
-    mean: float | None
     interval: tuple[float, float] | None
+    mean: float | None
+    worst: float | None
     columns: dict[str, float | None]
     seconds: float | None
     unlike: str
+    comparisons: dict[str, Comparison] = Factory(dict)
     rank: int | None = None
     tied: bool = False
 
     @property
     def worst_scenario(self) -> Scenario | None:
-        """The scenario of its highest loss, or None if that loss is 0."""
-        return max(self.by_scenario, key=self.by_scenario.__getitem__) if self.worst else None
+        """The scenario of its highest loss, or None if all are 0."""
+        losses = self.losses.by_scenario
+        return max(losses, key=losses.__getitem__) if any(losses.values()) else None
 
     @property
-    def worst(self) -> float | None:
-        return max(self.by_scenario.values(), default=None)
+    def win_rate(self) -> float | None:
+        """How often it has a lower loss than another learner on a problem. A flag forfeits all."""
+        if self.flags:
+            return 0.0
+        return _mean(comparison.wins for comparison in self.comparisons.values())
 
     @property
-    def margin(self) -> float | None:
-        """The distance from the score to the farther end of its interval."""
-        if self.interval is None or self.score is None:
-            return None
-        return max(self.score - self.interval[0], self.interval[1] - self.score)
+    def tested(self) -> bool:
+        return any(comparison.interval for comparison in self.comparisons.values())
+
+    def verdict(self, other: str) -> Verdict:
+        return self.comparisons[other].verdict if other in self.comparisons else "undecided"
 
 
 @frozen
@@ -69,19 +74,36 @@ class Board:
     position: int
 
     @property
-    def over_tables(self) -> bool:
-        """Whether its repetitions are tables, and not seeds."""
-        return _over_tables(self.group, self.criterion)
+    def name(self) -> str:
+        """What its suite calls it, with its aspect, as in "drift, order". It may have none."""
+        name, aspect = self.group.terms.name, self.criterion.aspect
+        return f"{name}, {aspect}" if name and aspect else name
+
+    @property
+    def unit(self) -> str:
+        """What its intervals and tests are over."""
+        return "problem" if len(self.group.problems) > 1 else "seed"
+
+    @property
+    def verdicts(self) -> list[Verdict]:
+        """The verdict on each pair, from the side of the learner that stands higher."""
+        return [one.verdict(other.learner) for one, other in combinations(self.standings, 2)]
+
+    def standing(self, learner: str) -> Standing | None:
+        return next((each for each in self.standings if each.learner == learner), None)
 
 
 def rank(records: Iterable[Record]) -> list[Board]:
-    """Return one board for each group of comparable trials, in the order of JSON and CSV."""
-    groups, boards = comparable(records), []
-    for group, title, position in zip(groups, titles(groups), positions(groups), strict=True):
-        criterion = criterion_for(group)
+    """Return the boards of each group of comparable trials, in the order of JSON and CSV."""
+    planned = [(group, each) for group in comparable(records) for each in criteria_for(group)]
+    groups, questions = [group for group, _ in planned], [each.question for _, each in planned]
+    boards = []
+    for (group, criterion), title, position in zip(
+        planned, titles(groups, questions), positions(groups), strict=True
+    ):
         standings = [_standing(group, learner, criterion) for learner in group.records]
         if group.ranked:
-            standings = _ranked(standings)
+            standings = _ranked(_compared(standings, criterion))
         boards.append(Board(group, criterion, standings, title, position))
     return boards
 
@@ -90,81 +112,35 @@ def in_reading_order(boards: Iterable[Board]) -> list[Board]:
     return sorted(boards, key=lambda board: board.position)
 
 
-def _over_tables(group: Group, criterion: Criterion) -> bool:
-    tables = {scenario.problem for scenario in group.scenarios}
-    unattacked = group.terms.natural or bool(group.terms.crowd)
-    return criterion.over_tables and unattacked and len(tables) > 1
-
-
 def _standing(group: Group, learner: str, criterion: Criterion) -> Standing:
-    losses: dict[Scenario, dict[int, float]] = defaultdict(dict)
-    done = group.finished(learner)
-    for (scenario, seed), record in done.items():
-        losses[scenario][seed] = criterion.loss(record.metrics)
-    means = {scenario: fmean(seeds.values()) for scenario, seeds in losses.items()}
-    over_tables = _over_tables(group, criterion)
-    table = _by_problem(means) if over_tables else _by_seed(losses, criterion)
-    by_scenario = {scenario: criterion.shown(loss) for scenario, loss in means.items()}
-    mean = criterion.shown(fmean(table[0] if over_tables else means.values())) if means else None
-    ends = interval(table) if table.size else None
+    losses = Losses.from_group(group, learner, criterion)
+    ends = losses.interval
+
+    def shown(loss: float | None) -> float | None:
+        return None if loss is None else criterion.shown(loss)
+
     return Standing(
         learner,
         learner_flags(group, learner),
-        by_scenario,
-        table,
-        max(by_scenario.values(), default=None) if criterion.by_worst else mean,
-        mean,
-        None if ends is None else (criterion.shown(ends[0]), criterion.shown(ends[1])),
-        {column.key: _column(column, done.values()) for column in criterion.columns},
-        _mean(record.seconds for record in done.values()),
-        _unlike(group, learner),
+        losses,
+        score=shown(losses.score),
+        interval=ends and (criterion.shown(ends[0]), criterion.shown(ends[1])),
+        mean=shown(_mean(by_source(group, losses.by_scenario).values())),
+        worst=shown(max(losses.by_scenario.values(), default=None)),
+        columns={column.key: _column(group, learner, column) for column in criterion.columns},
+        seconds=_mean(record.seconds for record in group.finished(learner).values()),
+        unlike=_unlike(group, learner),
     )
 
 
-def _by_problem(means: dict[Scenario, float]) -> Floats:
-    """Return one row, with the mean loss on each table."""
-    losses = defaultdict(list)
-    for scenario, loss in means.items():
-        losses[scenario.problem].append(loss)
-    return np.array([[fmean(each) for each in losses.values()]])
-
-
-def _by_seed(losses: dict[Scenario, dict[int, float]], criterion: Criterion) -> Floats:
-    """Arrange the losses by scenario and seed. In a mean, a missing one is its scenario's mean."""
-    seeds = sorted({seed for by_seed in losses.values() for seed in by_seed})
-    if criterion.by_worst and losses:
-        # A scenario with one seed has no interval, so the worst case has none if it is the worst.
-        worst = max(losses.values(), key=lambda by_seed: fmean(by_seed.values()))
-        if len(worst) < 2:
-            return np.empty((0, 0))
-        # An attack with fewer seeds than the worst one, and than others on its problem, is left
-        # out. Its wide interval would tie every learner.
-        most_seeds: dict[str, int] = defaultdict(lambda: 2)
-        for scenario, by_seed in losses.items():
-            most_seeds[scenario.problem] = max(most_seeds[scenario.problem], len(by_seed))
-        repeated = [
-            by_seed
-            for scenario, by_seed in losses.items()
-            if len(by_seed) >= min(len(worst), most_seeds[scenario.problem])
-        ]
-        return np.array([[by_seed.get(seed, nan) for seed in seeds] for by_seed in repeated])
-    rows = [
-        [by_seed.get(seed, fmean(by_seed.values())) for seed in seeds]
-        for by_seed in losses.values()
-    ]
-    table = np.array(rows).reshape(len(losses), len(seeds))
-    if not table.size:
-        return table
-    return np.asarray(table.mean(axis=0)[None, :])
-
-
-def _column(column: Column, records: Iterable[Record]) -> float | None:
-    values = [value for r in records if (value := column.value(r.metrics)) is not None]
-    if not values:
+def _column(group: Group, learner: str, column: Column) -> float | None:
+    trials = ((at, column.value(r.metrics)) for (at, _), r in group.finished(learner).items())
+    if not (values := [(scenario, value) for scenario, value in trials if value is not None]):
         return None
     if column.largest:
-        return max(values)
-    return exp(fmean(values)) if column.relative else fmean(values)
+        return max(value for _, value in values)
+    mean = fmean(by_source(group, means(values)).values())
+    return exp(mean) if column.relative else mean
 
 
 def _unlike(group: Group, learner: str) -> str:
@@ -180,24 +156,32 @@ def _unlike(group: Group, learner: str) -> str:
     return ", ".join(found)
 
 
+def _compared(standings: list[Standing], criterion: Criterion) -> list[Standing]:
+    losses = {each.learner: each.losses.units for each in standings if not each.flags}
+    comparisons = compare_all(losses, criterion.margin)
+    return [evolve(each, comparisons=comparisons.get(each.learner, {})) for each in standings]
+
+
 def _ranked(standings: list[Standing]) -> list[Standing]:
-    """Sort by score. A learner shares the rank of the best one that is not surely better."""
+    """Sort by score. Neighbours share a rank for as long as no two of them are told apart."""
     standings.sort(key=lambda s: (bool(s.flags), inf if s.score is None else s.score, s.mean or 0))
-    ranks, head = [], 0
+    ranks, first = [], 0
     for index, standing in enumerate(standings):
-        if index != head and not _tie(standings[head], standing):
-            head = index
-        ranks.append(head + 1)
+        if not all(_may_tie(above, standing) for above in standings[first:index]):
+            first = index
+        ranks.append(first + 1)
     return [
         evolve(s, rank=r, tied=ranks.count(r) > 1) for s, r in zip(standings, ranks, strict=True)
     ]
 
 
-def _tie(first: Standing, second: Standing) -> bool:
-    if first.flags or second.flags or (first.interval is None) != (second.interval is None):
+def _may_tie(one: Standing, other: Standing) -> bool:
+    """Whether a test did not tell them apart or, without a test, their scores are the same."""
+    if (comparison := one.comparisons.get(other.learner)) is None:
         return False
-    paired = first.losses.shape[1] == second.losses.shape[1]
-    return not (paired and surely_worse(second.losses, first.losses))
+    if comparison.interval is None:
+        return one.score == other.score
+    return comparison.verdict in ("equivalent", "undecided")
 
 
 def _mean(values: Iterable[float]) -> float | None:

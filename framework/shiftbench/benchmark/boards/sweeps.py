@@ -10,8 +10,8 @@ import numpy as np
 from attrs import frozen
 
 from shiftbench.benchmark.boards.exports import Row
-from shiftbench.benchmark.boards.intervals import FEWEST_SEEDS, ends_of_mean
-from shiftbench.benchmark.boards.layout import short_names, without_argument
+from shiftbench.benchmark.boards.intervals import FEWEST_SHOWN, half_width
+from shiftbench.benchmark.boards.names import short_names, without_argument
 from shiftbench.benchmark.trial import COMPONENTS
 from shiftbench.errors import InputError, did_you_mean
 from shiftbench.pages.charts import Line, Plot
@@ -26,6 +26,7 @@ _DRAWN = {
     "transductive": "ranked_selective_error",
     "estimate": "estimate",
     "tds": "accepted",
+    "discovery": "power",
 }
 
 
@@ -158,11 +159,9 @@ def _lines(
 
 def _interval(values: list[float], highest: float) -> tuple[float, float]:
     """Return the mean's interval within the metric's range. From too few seeds it is a point."""
-    if len(values) < FEWEST_SEEDS:
-        mean = float(np.mean(values))
-        return mean, mean
-    low, high = ends_of_mean(np.array(values))
-    return max(low, 0.0) if min(values) >= 0 else low, min(high, highest)
+    mean = float(np.mean(values))
+    half = half_width(values) if len(values) >= FEWEST_SHOWN else 0.0
+    return max(mean - half, 0.0) if min(values) >= 0 else mean - half, min(mean + half, highest)
 
 
 def _column(asked: str, rows: Sequence[Row], *, measured: bool) -> str:

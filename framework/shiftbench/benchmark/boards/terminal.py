@@ -7,11 +7,12 @@ from itertools import zip_longest
 
 import click
 
-from shiftbench.benchmark.boards import overview
+from shiftbench.benchmark.boards.grids import pair_matrix
 from shiftbench.benchmark.boards.layout import Layout
+from shiftbench.benchmark.boards.overview import overviews
 from shiftbench.benchmark.boards.ranking import Board, in_reading_order
-from shiftbench.benchmark.boards.text import NOTHING
-from shiftbench.benchmark.boards.widths import GAP, NAME, column_width, columns_that_fit
+from shiftbench.benchmark.boards.text import NOTHING, SIGNS_KEY, signs_table
+from shiftbench.benchmark.boards.widths import GAP, NAME, NAME_WIDTH, column_width, columns_that_fit
 from shiftbench.output import echo, printable
 
 _NARROWEST = 40
@@ -32,33 +33,31 @@ def print_boards(boards: Sequence[Board]) -> None:
         print_paragraph(f"{layout.rules} {layout.scope}")
         echo("\n".join([*_table(headers, numeric, rows, NAME, width), ""]))
         print_paragraph(layout.note_on(headers))
-        if details := layout.details:
-            lines = _table(details.headers, [False] * len(details.headers), details.rows, 0, width)
-            if max(map(len, lines)) <= width:
-                print_paragraph(f"{details.caption}:")
-                echo("\n".join([*lines, ""]))
-            else:
-                is_abridged = True
+        if pairs := pair_matrix(board, layout.names):
+            print_paragraph(f"{pairs.caption}.")
+            _print_in_blocks(*signs_table(pairs))
+            print_paragraph(f"{SIGNS_KEY} {pairs.note}")
     if not boards:
         echo(NOTHING)
     if is_abridged:
         print_paragraph(
-            "Some columns or tables did not fit. The HTML report has them all, and so has "
-            "`shiftbench leaderboard` with --format markdown."
+            "Some columns did not fit. The HTML report has them all, and each pair's effect. So "
+            "has `shiftbench leaderboard` with --format markdown."
         )
 
 
-def print_overview(table: overview.Overview) -> None:
-    headers = ["learner", *(topic.header for topic in table.topics)]
-    rows = [[learner, *ranks] for learner, ranks in table.ranks.items()]
-    numeric = [header != "learner" for header in headers]
-    _print_title(overview.TITLE)
-    echo("\n".join(["", *_table(headers, numeric, rows, 0, _width()), ""]))
-    print_paragraph(table.note)
-    for topic in table.topics:
-        echo(_wrapped(f"{topic.header}: {topic.meaning}", indent=GAP))
-    echo("")
-    print_paragraph("`shiftbench leaderboard --published SUITE` shows a suite's boards.")
+def print_overviews(boards: Sequence[Board]) -> None:
+    grids = [overview.grid for overview in overviews(boards)]
+    for grid in grids:
+        _print_title(grid.caption)
+        echo("")
+        rows = [
+            [name, *(cell.text + (cell.mark or " ") for cell in cells)]
+            for name, cells in grid.rows.items()
+        ]
+        _print_in_blocks(["learner", *grid.columns], rows)
+    if grids:
+        print_paragraph(grids[0].note)
 
 
 def print_paragraph(text: str) -> None:
@@ -68,6 +67,20 @@ def print_paragraph(text: str) -> None:
 def print_notices(notices: Sequence[str]) -> None:
     for notice in notices:
         echo(_wrapped(f"Note: {notice}"), err=True)
+
+
+def _print_in_blocks(headers: list[str], rows: list[list[str]]) -> None:
+    """Print a table of names and figures, with as many of its columns at a time as fit."""
+    widths = [column_width(text, [row[at] for row in rows]) for at, text in enumerate(headers)]
+    room = _width() - min(widths[0], NAME_WIDTH)
+    blocks: list[list[int]] = [[]]
+    for column in range(1, len(headers)):
+        if blocks[-1] and sum(widths[at] + len(GAP) for at in [*blocks[-1], column]) > room:
+            blocks.append([])
+        blocks[-1].append(column)
+    for block in blocks:
+        top, *body = ([row[at] for at in [0, *block]] for row in (headers, *rows))
+        echo("\n".join([*_table(top, [False, *(True for _ in block)], body, 0, _width()), ""]))
 
 
 def _print_title(title: str) -> None:

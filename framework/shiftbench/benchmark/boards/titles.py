@@ -18,12 +18,16 @@ _CROWDS = {
 }
 
 
-def titles(groups: Sequence[Group]) -> list[str]:
-    """Return a title for each group. Groups that ask one question also say how they differ."""
+def titles(groups: Sequence[Group], questions: Sequence[str]) -> list[str]:
+    """Return a title for each board. Boards that ask one question also say how they differ."""
     remarks = [_standing_remarks(group) for group in groups]
 
     def title(index: int) -> str:
-        question = _question(groups[index])
+        group = groups[index]
+        name = group.terms.name
+        question = questions[index].format(shift="" if name else f" {_shift(group)}")
+        if name:
+            question = f"{name[0].upper()}{name[1:]}: {question[0].lower()}{question[1:]}"
         return f"{question} ({', '.join(remarks[index])})" if remarks[index] else question
 
     def namesakes() -> list[list[int]]:
@@ -48,8 +52,9 @@ def titles(groups: Sequence[Group]) -> list[str]:
 def positions(groups: Sequence[Group]) -> list[int]:
     """Return where each group is shown, from 1.
 
-    A setting's headline is the largest comparison with its most accurate model. There a second
-    model has least to add, so the board measures selecting.
+    Named boards go from attacks to drift to crowds. Of the others, a setting's headline is the
+    largest comparison with its most accurate model. There a second model has least to add, so the
+    board measures selecting.
     """
     errors = _model_errors(groups)
 
@@ -62,7 +67,8 @@ def positions(groups: Sequence[Group]) -> list[int]:
             SETTINGS.index(terms.setting),
             crowds.index(terms.crowd) if terms.crowd in crowds else len(crowds),
             terms.tuned_on,
-            errors.get(group.model, inf) if terms.abstains else inf,
+            terms.real + terms.natural if terms.name else inf,
+            errors.get(group.model, inf) if terms.abstains and not terms.name else inf,
             -len(group.records) * len(group.scenarios),
         )
 
@@ -87,7 +93,7 @@ def terms_label(group: Group) -> str:
     terms = group.terms
     data = "attacked real data" if terms.attacked else "real data"
     parts = [f"{terms.setting} on {data}" if terms.real else terms.setting]
-    if terms.crowd:
+    if terms.crowd and not terms.name:
         tables = "tuned-on" if terms.tuned_on else "untuned"
         parts = [f"{terms.setting} on {tables} tables", terms.crowd]
     if terms.promise is not None:
@@ -99,26 +105,15 @@ def terms_label(group: Group) -> str:
     return ", ".join(parts)
 
 
-def _question(group: Group) -> str:
+def _shift(group: Group) -> str:
     terms = group.terms
     if terms.natural:
-        shift = "when real data drifts"
-    elif terms.crowd:
-        shift = f"if a batch hides {_CROWDS.get(terms.crowd, terms.crowd)}"
-    elif all(scenario.adversary == "none" for scenario in group.scenarios):
-        shift = "when nothing shifts"
-    else:
-        shift = "when real data is attacked" if terms.real else "under attack"
-    if terms.abstains:
-        if terms.natural or terms.crowd:
-            return f"Who best picks the rows to answer {shift}?"
-        return f"Who gives the fewest wrong answers {shift}?"
-    return {
-        "tds": f"Who best decides whether to reject a batch {shift}?",
-        "estimate": f"Who best estimates a batch's error {shift}?",
-        "testable": "Who best decides whether to reject a corrupted training set?",
-        "nasty": "Who learns best from a corrupted training set?",
-    }[terms.setting]
+        return "when real data drifts"
+    if terms.crowd:
+        return f"if a batch hides {_CROWDS.get(terms.crowd, terms.crowd)}"
+    if all(scenario.adversary == "none" for scenario in group.scenarios):
+        return "when nothing shifts"
+    return "when real data is attacked" if terms.real else "under attack"
 
 
 def _standing_remarks(group: Group) -> list[str]:
@@ -126,7 +121,7 @@ def _standing_remarks(group: Group) -> list[str]:
     remarks = []
     if group.terms.setting == "transductive":
         remarks.append("transductive")
-    if group.terms.crowd:
+    if group.terms.crowd and not group.terms.name:
         remarks.append("tuned-on tables" if group.terms.tuned_on else "untuned tables")
     if group.set_apart:
         remarks.append("own model")
@@ -142,6 +137,10 @@ def _promise(group: Group) -> str:
     return f"{'rejection rate' if terms.abstains else 'tolerance'} {terms.promise:g}"
 
 
+def _named_shift(group: Group) -> str:
+    return _shift(group) if group.terms.name else ""
+
+
 def _model(group: Group) -> str:
     return f"model {group.model}" if group.model else ""
 
@@ -155,8 +154,8 @@ def _test_rows(group: Group) -> str:
 
 
 def _problems(group: Group) -> str:
-    problems = {scenario.problem for scenario in group.scenarios}
-    return problems.pop() if len(problems) == 1 else counted(len(problems), "problem")
+    problems = group.problems
+    return problems[0] if len(problems) == 1 else counted(len(problems), "problem")
 
 
 def _learners(group: Group) -> str:
@@ -171,6 +170,7 @@ def _adversaries(group: Group) -> str:
 # What may tell two boards apart, in the order in which it is tried.
 _DIFFERENCES: tuple[Callable[[Group], str], ...] = (
     _promise,
+    _named_shift,
     _model,
     _training_rows,
     _test_rows,

@@ -7,7 +7,7 @@ from shiftbench.output import printable
 
 GAP = "  "
 NAME = 1  # the column of a board that names the learners
-_NAME_WIDTH = 26  # what a column of names keeps, however many columns of figures there are
+NAME_WIDTH = 26  # what a column of names keeps, however many columns of figures there are
 
 
 def column_width(header: str, cells: Sequence[str]) -> int:
@@ -23,7 +23,7 @@ def columns_that_fit(layout: Layout, width: int) -> list[int]:
     ]
     room = width + len(GAP) - sum(widths[:3])
     # Long names give way to the essential columns, and to no others.
-    spare = max(widths[NAME] - len(GAP) - _NAME_WIDTH, 0)
+    spare = max(widths[NAME] - len(GAP) - NAME_WIDTH, 0)
     essential = [layout.headers.index(header) for header in layout.essential]
     shown = [0, 1, 2]
     for column in dict.fromkeys([*essential, *range(3, len(widths))]):
