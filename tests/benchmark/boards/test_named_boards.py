@@ -158,10 +158,15 @@ def test_a_gain_is_blue_and_a_loss_orange(tables):
     ("setting", "scores"),
     [("discovery", {"x, power": 0.3, "x, purity": 1.0}), ("correction", {"x": 0.1})],
 )
-def test_crowd_finders_and_correctors_have_boards(setting, scores, tables, monkeypatch):
+def test_crowd_finders_and_correctors_have_boards_that_mix_shifts(
+    setting, scores, tables, monkeypatch
+):
     for module in ("groups", "titles"):
         monkeypatch.setattr(f"shiftbench.benchmark.boards.{module}.SETTINGS", (setting,))
-    made_up = tables("a", [0], "x", power=0.7, error=0.1, error_before=0.3)
+    measured = {"power": 0.7, "error": 0.1, "error_before": 0.3}
+    made_up = tables("a", [0], "x", **measured)
+    made_up += tables("a", [0], "x", "new-class", crowd="new class", **measured)
     boards = rank(evolve(r, trial=evolve(r.trial, setting=setting)) for r in made_up)
+    assert len(boards) == len(scores)
     assert {b.name: b.standings[0].score for b in boards} == pytest.approx(scores)
     assert setting in Layout.from_board(boards[0]).rules

@@ -11,6 +11,9 @@ from shiftbench.benchmark.boards.tracks import with_tracks
 from shiftbench.benchmark.trial import OWN_MODEL, REFITTING_SETTINGS, SAME_MODEL, Record, Trial
 from shiftbench.components.learners import SETTINGS
 
+# Here the score depends on the kind of shift. Elsewhere a named board may mix the kinds.
+_RANKED_BY_SHIFT = ("pq", "transductive", "tds")
+
 
 @frozen(order=True)
 class Scenario:
@@ -51,6 +54,8 @@ class Terms:
         sizes = trial.train_rows, trial.test_rows
         attacked = real and trial.adversary is not None
         crowd = record.metrics.get("crowd", "")
+        if record.board and trial.setting not in _RANKED_BY_SHIFT:
+            attacked, crowd = False, ""
         tuned_on = bool(crowd and not record.board and record.metrics.get("tuned_on"))
         return cls(trial.setting, real, promise, *sizes, attacked, crowd, tuned_on, record.board)
 
@@ -99,17 +104,19 @@ class Group:
         done = self.finished(learner).values()
         return bool(done) and all(record.metrics.get("track_checked") for record in done)
 
-    @property
+    @cached_property
     def label_picking_attacks(self) -> list[str]:
         """The attacks on real data that read its labels, or of which that was not recorded."""
-        if not self.terms.attacked or self.terms.crowd:
+        if not self.terms.real:
             return []
         return sorted(
             {
                 scenario.adversary
                 for learner in self.records
                 for (scenario, _), record in self.finished(learner).items()
-                if record.metrics.get("changes_labelling_rule", True)
+                if scenario.adversary
+                and "crowd" not in record.metrics
+                and record.metrics.get("changes_labelling_rule", True)
             }
         )
 
