@@ -81,7 +81,12 @@ def command(
     same folder does only what is missing.
     """
     from shiftbench.api.running import REPORT_NAME, Request
-    from shiftbench.benchmark.boards.terminal import print_boards, print_notices, print_paragraph
+    from shiftbench.benchmark.boards.terminal import (
+        print_boards,
+        print_notices,
+        print_overviews,
+        print_paragraph,
+    )
     from shiftbench.output import echo
 
     if not all("=" in each for each in assignments):
@@ -97,6 +102,7 @@ def command(
     for paragraph in request.introduction:
         print_paragraph(paragraph)
     print_boards(results.boards)
+    print_overviews(results.boards)
     print_notices(results.notices)
     _print_summary(records)
     echo(f"Report: {request.folder / REPORT_NAME}", err=True)

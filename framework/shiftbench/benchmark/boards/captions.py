@@ -61,7 +61,9 @@ def remarks(board: Board) -> str:
     """Say what the figures and marks of the board's table mean."""
     sentences = ["All figures are measured.", *_on_evidence(board)]
     if any(standing.tied for standing in board.standings):
-        sentences.append("= marks neighbours of which no two are told apart.")
+        tested = any(standing.tested for standing in board.standings)
+        shared = "neighbours of which no two are told apart" if tested else "equal scores"
+        sentences.append(f"= marks {shared}.")
     if any(standing.unlike for standing in board.standings):
         sentences.append("† marks a model or degree that differs from the others'.")
     if any(standing.flags for standing in board.standings):

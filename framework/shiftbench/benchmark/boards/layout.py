@@ -165,7 +165,9 @@ def _cells(board: Board, standing: Standing, name: str) -> dict[str, str]:
     ends = shown_interval(board, standing)
     other = {"mean": standing.mean} if criterion.by_worst else {"worst": standing.worst}
     figures = {column.title: standing.columns[column.key] for column in criterion.columns}
-    on_one_table = len(board.group.sources) == 1
+    where = [worst.adversary, board.group.sources[worst.problem]] if worst else ["-"]
+    if len(board.group.sources) == 1 and where[0]:
+        where = where[:1]
     return {
         "rank": rank_label(standing),
         "learner": name + unlike + flags,
@@ -174,7 +176,7 @@ def _cells(board: Board, standing: Standing, name: str) -> dict[str, str]:
         "win rate": _number(standing.win_rate, 2),
         **{header: _number(value) for header, value in (other | figures).items()},
         "seconds": _number(standing.seconds, 2),
-        "worst at": (worst.adversary if worst and on_one_table else "") or str(worst or "-"),
+        "worst at": ", ".join(filter(None, where)),
     }
 
 
