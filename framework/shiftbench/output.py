@@ -4,9 +4,11 @@ import os
 import re
 import secrets
 import shutil
+import signal
 import sys
+import threading
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import click
@@ -15,6 +17,8 @@ from shiftbench.errors import InputError
 
 FORMULA_START = r"^[\t\r\n ]*[=+\-@]|^[\t\r]"
 PLAIN_NUMBER = r"^[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?$"
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+_unfinished: set[Path] = set()
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
@@ -28,6 +32,8 @@ def check_destination(path: Path, inputs: Iterable[Path] = ()) -> None:
         linked = path.exists() and source.exists() and path.samefile(source)
         if linked or path.resolve() == source.resolve():
             raise InputError(f"Writing {path} would overwrite {source}. Choose another name.")
+        if source.is_dir() and path.resolve().is_relative_to(source.resolve()):
+            raise InputError(f"{path} would become a part of {source}. Choose another folder.")
 
 
 @contextmanager
@@ -39,18 +45,46 @@ def atomic(path: Path) -> Iterator[Path]:
         return
     target = path.resolve()
     scratch = target.with_name(f".shiftbench-{secrets.token_hex(6)}.tmp")
+    with _removed_at_the_end(scratch):
+        try:
+            yield scratch
+            with scratch.open("rb+") as written:
+                os.fsync(written.fileno())
+            if target.exists():
+                shutil.copymode(target, scratch)
+            scratch.replace(target)
+        except OSError as error:
+            cause = error.strerror or error
+            raise InputError(f"Cannot write {path}: {cause}. Choose another place.") from error
+
+
+@contextmanager
+def _removed_at_the_end(scratch: Path) -> Iterator[None]:
+    """Remove a file after the block, even if a signal ends the process and so skips `finally`.
+
+    A program's own handlers are left alone.
+    """
+    can_handle = threading.current_thread() is threading.main_thread()
+    handled = [each for each in _ENDINGS if can_handle and signal.getsignal(each) == signal.SIG_DFL]
+    _unfinished.add(scratch)
+    for each in handled:
+        signal.signal(each, _remove_unfinished_and_end)
     try:
-        yield scratch
-        with scratch.open("rb+") as written:
-            os.fsync(written.fileno())
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    except OSError as error:
-        cause = error.strerror or error
-        raise InputError(f"Cannot write {path}: {cause}. Choose another place.") from error
+        yield
     finally:
-        scratch.unlink(missing_ok=True)
+        with suppress(OSError):  # as on a read-only disk, where it was never made
+            scratch.unlink()
+        _unfinished.discard(scratch)
+        for each in handled:
+            signal.signal(each, signal.SIG_DFL)
+
+
+def _remove_unfinished_and_end(number: int, _frame: object) -> None:
+    for scratch in list(_unfinished):
+        with suppress(OSError):
+            scratch.unlink()
+    signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
 
 
 def echo(message: str | bytes, *, err: bool = False, nl: bool = True) -> None:

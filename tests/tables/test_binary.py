@@ -90,3 +90,14 @@ def test_pickled_arrays_are_refused(read):
 def test_a_truncated_file_is_refused(read, content):
     with pytest.raises(InputError, match="damaged or unfinished"):
         read(content[:-30])
+
+
+def test_a_structured_array_of_many_fields(read):
+    rows = np.arange(1400.0).reshape(2, 700)
+    table = read(npy(np.rec.fromarrays(rows.T, names=[f"sensor {at}" for at in range(700)])))
+    assert np.array_equal(table.frame.to_numpy(), rows)
+
+
+def test_months_are_durations(read):
+    table = read(npy(np.array([[12], ["NaT"]], "timedelta64[M]")))
+    np.testing.assert_allclose(table.numbers("column_1"), [365.2425 * 86_400, np.nan])

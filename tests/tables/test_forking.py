@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import shiftbench as sb
 from shiftbench.errors import InputError
 from shiftbench.tables import forking
 from shiftbench.tables.encoder import Encoder
@@ -40,3 +41,20 @@ def test_text_in_a_fork_is_encoded_or_refused_with_the_remedy(monkeypatch, kind)
 def test_numbers_are_encoded_in_a_fork():
     encoder = Encoder.fit(as_table(FRAME), ignore=["text"])
     assert in_a_fork(encoder, FRAME[["a"]]) == FRAME[["a"]].to_numpy().tolist()
+
+
+def fit(frame, labels):
+    try:
+        return sb.PQClassifier(model="logistic").fit(frame, labels).predict(frame).tolist()
+    except InputError as error:
+        return str(error)
+
+
+@pytest.mark.parametrize("cells", [["u", "v"], [[0.5, 1], [2, 0.5]], [True, False], [0.5, 2]])
+def test_fitting_in_a_fork_works_or_is_refused(monkeypatch, cells):
+    monkeypatch.setattr(forking, "_PATIENCE_SECONDS", 0.2)
+    frame, labels = pd.DataFrame({"a": np.arange(80.0) ** 0.5, "b": cells * 40}), ["n", "y"] * 40
+    expected = fit(frame, labels)
+    with multiprocessing.get_context("fork").Pool(1) as pool:
+        outcome = pool.apply_async(fit, (frame, labels)).get(timeout=20)
+    assert outcome == expected or 'get_context("spawn")' in outcome

@@ -3,7 +3,8 @@ import pytest
 
 from shiftbench.errors import InputError
 from shiftbench.tables.label_column import read_training_labels, split_label
-from shiftbench.tables.labels import LabelCoding
+from shiftbench.tables.labels import NO_LABEL, LabelCoding
+from shiftbench.tables.table import as_table
 
 
 @pytest.fixture
@@ -163,3 +164,19 @@ def test_classes_that_a_spreadsheet_would_merge_need_both_spellings_or_brackets(
     for labels, indices in ((["1.1", "1.10"], [0, 1]), (["[1.10]", "2.1"], [1, 2])):
         coding.refuse_retyped(pl.Series(labels), "the sheet")
         assert coding.match(pl.Series(labels)).indices.tolist() == indices
+
+
+@pytest.mark.parametrize(
+    ("classes", "cells", "indices"),
+    [
+        ([0, 1], [-1, -1], [NO_LABEL, NO_LABEL]),
+        ([0, 1], [0.0, -1.0, 1.0], [0, NO_LABEL, 1]),
+        (["a", "b"], ["-100", "Unknown", "b", "c"], [NO_LABEL, NO_LABEL, 1, 2]),
+        ([-1, 1], [-1, 1], [0, 1]),
+        ([0, 1], [-1, 1], [2, 1]),  # another coding of the two classes, which the output names
+    ],
+)
+def test_a_placeholder_in_a_batch_is_no_label(classes, cells, indices):
+    matched = LabelCoding.for_classes(classes).match_column(as_table({"label": cells}))
+    assert matched.indices.tolist() == indices
+    assert ("counts as no label" in " ".join(matched.notices)) == (NO_LABEL in indices)

@@ -16,7 +16,7 @@ from shiftbench.tables import limits
 from shiftbench.tables.kinds import counts_rows
 from shiftbench.tables.reader import read_table
 from shiftbench.tables.table import as_table
-from shiftbench.tables.workbook import check_workbook
+from shiftbench.tables.workbook import prepare_workbook
 
 TEXT = b"a,b\n1,x\n2,y\n"
 
@@ -73,7 +73,7 @@ def test_a_field_may_be_as_long_as_a_line(gap, opened):
     "far",
     [
         '<x:row><x:c r="XFD999999"><x:v>1</x:v></x:c></x:row>',
-        "<row><c s='1'\n r='xfd999999'><v>1</v></c></row><row r='2'><c r='A2'><v>1</v></c></row>",
+        "<row><c s='1'\n r='xfd999999'><v>1</v></c></row><row r='2'><c r='A2'/></row>",
         '<row r="999999">' + "<c/>" * 99 + "<c><is><t>a</t></is></c></row>",
     ],
 )
@@ -84,7 +84,7 @@ def test_a_far_cell_is_found_however_it_is_written(far, encoding):
             book.writestr("xl/workbook.xml", "<workbook/>")
             sheet = f"<worksheet><sheetData>{cells}</sheetData></worksheet>"
             book.writestr("xl/any.xml", sheet.encode(encoding))
-        check_workbook(buffer, "the book")
+        prepare_workbook(buffer, "the book")
 
     check('<row><c r="A1"><v>1</v></c><c r="XFD999999" s="1"/></row>')
     with pytest.raises(InputError, match="spans 999,999 rows"):

@@ -203,7 +203,7 @@ def test_a_pipe():
 
 def test_bad_paths_and_options(tmp_path):
     for path in (tmp_path, tmp_path / "absent.csv"):
-        with pytest.raises(InputError, match="Cannot read"):
+        with pytest.raises(InputError, match=r"Cannot read|without Parquet files"):
             read_table(path)
     for name, value in {"encoding": "x", "separator": "ab", "decimal": ";", "header": -1}.items():
         with pytest.raises(InputError, match=name):

@@ -3,6 +3,7 @@
 import io
 import zipfile
 
+import numpy as np
 import pytest
 import xlsxwriter
 
@@ -49,7 +50,7 @@ def test_a_far_cell_is_refused_wherever_the_chunks_end(read, monkeypatch, far):
 
 
 def test_an_ordinary_sheet_is_not_parsed_twice(read, monkeypatch):
-    monkeypatch.delattr(workbook, "_extent")
+    monkeypatch.delattr(workbook, "_scan")
     assert len(read(edited(END, END))) == 1
 
 
@@ -84,7 +85,7 @@ def test_any_other_file_is_one_table(tmp_path):
     assert [table.columns for table in read_tables(path)] == [("a", "b")]
 
 
-def opendocument(repeats):
+def opendocument(repeats, more=""):
     """A header and a repeated row, then the empty cells with which spreadsheets fill a sheet."""
     name = '<table:table-cell office:value-type="string"><text:p>{}</text:p></table:table-cell>'
     number = '<table:table-cell office:value-type="float" office:value="{}"/>'
@@ -93,6 +94,7 @@ def opendocument(repeats):
     rows = (
         row.format(1, name.format("a") + name.format("b") + blank)
         + row.format(repeats, number.format(0.123456789012) + number.format(2) + blank)
+        + more
         + row.format(100_000, blank)
     )
     with zipfile.ZipFile(file := io.BytesIO(), "w") as archive:
@@ -112,3 +114,54 @@ def test_an_opendocument_spreadsheet_is_read(read):
 def test_repeated_rows_count_towards_the_limit(read):
     with pytest.raises(InputError, match="span 1,202 cells"):
         read(opendocument(600))
+
+
+@pytest.mark.parametrize("error", [b"#REF!", b"#SPILL!", b"#CALC!", b"#GETTING_DATA"])
+def test_an_error_cell_is_missing(read, error):
+    row = b'<row r="3"><c r="A3" t="e"><f>x</f><v>%s</v></c><c r="B3"><v>4</v></c></row>' % error
+    for content in (edited(END, row + END), b"a,b\n1,2\n%s,4\n" % error):
+        table = read(content)
+        np.testing.assert_array_equal(
+            [table.numbers("a"), table.numbers("b")], [[1, np.nan], [2, 4]]
+        )
+
+
+@pytest.mark.parametrize(
+    ("attributes", "shown", "text"),
+    [
+        ('office:value-type="float" office:value="0" calcext:value-type="error"', "?", "#N/A"),
+        ('table:formula="of:=1/0" office:value-type="float" office:value="0"', "#DIV/0!", "#N/A"),
+        ('table:formula="of:=A1" office:value-type="string"', "Err:522", "#N/A"),
+        ('table:formula="of:=1-1" office:value-type="float" office:value="0"', "0", "0"),
+        ('office:value-type="time" office:time-value="PT08H30M05S"', "8:30 AM", "08:30:05"),
+    ],
+)
+def test_opendocument_errors_and_times(read, attributes, shown, text):
+    twice = f'table:number-columns-repeated="2" {attributes}'
+    cell = f"<table:table-cell {twice}><text:p>{shown}</text:p></table:table-cell>"
+    table = read(opendocument(3, f"<table:table-row>{cell}</table:table-row>"))
+    assert table.frame.row(-1) == (text, text)
+
+
+@pytest.mark.parametrize("address", ["AT1048576", "XFD2", "A900000"])
+def test_a_stray_cell_is_ignored_with_a_notice(read, address):
+    number = address.lstrip("ADFTX")
+    stray = f'<row r="{number}"><c r="{address}" t="inlineStr"><is><t>x</t></is></c></row>'
+    table = read(edited(END, stray.encode() + END))
+    assert (table.columns, table.frame.rows()) == (("a", "b"), [("1", "2")])
+    assert f"far from its table: '{address}'" in table.notices[0]
+
+
+def test_a_stray_cell_of_an_opendocument_spreadsheet(read):
+    gap = '<table:table-row table:number-rows-repeated="900000"><table:table-cell/>'
+    stray = '<table:table-row><table:table-cell office:value-type="float" office:value="7"/>'
+    table = read(opendocument(3, f"{gap}</table:table-row>{stray}</table:table-row>"))
+    assert len(table) == 3
+    assert "'A900005'" in table.notices[0]
+
+
+def test_a_vast_sheet_that_is_nearly_empty_is_refused(read, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_WORKBOOK_CELLS", 50_000_000)
+    rows = b"".join(b'<row><c r="Z%d"><v>1</v></c></row>' % (999 * at) for at in range(1, 300))
+    with pytest.raises(InputError, match="with 303 filled, the limit is 5,000,000"):
+        read(edited(END, rows + END))

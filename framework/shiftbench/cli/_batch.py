@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from shiftbench.tables.table import Table
 
 INPUT = click.Path(dir_okay=False, path_type=Path)
-TABLE = click.Path(dir_okay=False, allow_dash=True, path_type=Path)
+TABLE = click.Path(allow_dash=True, path_type=Path)
 OUTPUT = click.Path(dir_okay=False, readable=False, path_type=Path)
 _LARGE_BYTES = 4 * 2**20
 

@@ -1,4 +1,4 @@
-"""The formats that are not text: Parquet, NumPy arrays and archives, and Excel workbooks."""
+"""NumPy's arrays and archives, and workbooks."""
 
 import io
 import math
@@ -18,30 +18,10 @@ from shiftbench.errors import InputError
 from shiftbench.tables import limits
 from shiftbench.tables.names import match
 from shiftbench.tables.table import Table, as_table
-from shiftbench.tables.time_zones import any_time_zone
-from shiftbench.tables.wording import listing, option, quoted
-from shiftbench.tables.workbook import check_workbook
+from shiftbench.tables.wording import damaged, listing, option, quoted
+from shiftbench.tables.workbook import prepare_workbook
 
-
-def read_parquet(file: BinaryIO, source: str) -> Table:
-    try:
-        with any_time_zone():
-            scan = pl.scan_parquet(file)
-            height = scan.select(pl.len()).collect().item()
-            limits.check_shape(source, height, len(scan.collect_schema()))
-            limits.check_shape(source, height, _numbers_in_a_row(scan))
-            return as_table(scan.collect(), source)
-    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
-        raise _damaged(source, "Parquet file", error) from error
-
-
-def _numbers_in_a_row(scan: pl.LazyFrame) -> int:
-    """Count the cells of the first row, with each number of a vector as one."""
-    kinds = scan.collect_schema().dtypes()
-    lists = [at for at, kind in enumerate(kinds) if kind == pl.List]
-    first = scan.select(pl.nth(lists).list.len()).head(1).collect().rows() if lists else []
-    others = (math.prod(getattr(kind, "shape", ())) for kind in kinds if kind != pl.List)
-    return sum(others) + sum(length or 1 for row in first for length in row)
+_HEADER_BYTES = 2**19  # enough to name as many fields as a table may have columns
 
 
 def read_npy(file: BinaryIO, source: str) -> Table:
@@ -50,7 +30,7 @@ def read_npy(file: BinaryIO, source: str) -> Table:
         file.seek(0)
         _array_shape(file, size, source)
         file.seek(0)
-        array = np.lib.format.read_array(file, allow_pickle=False)
+        array = np.lib.format.read_array(file, allow_pickle=False, max_header_size=_HEADER_BYTES)
     return as_table(array[:, None] if array.ndim == 1 and not array.dtype.names else array, source)
 
 
@@ -81,7 +61,9 @@ def read_npz(file: BinaryIO, source: str) -> Table:
         arrays: dict[str, NDArray[Any]] = {}
         for name in (name for name in members if name not in single):
             with archive.open(members[name]) as packed:
-                arrays[name] = np.lib.format.read_array(packed, allow_pickle=False)
+                arrays[name] = np.lib.format.read_array(
+                    packed, allow_pickle=False, max_header_size=_HEADER_BYTES
+                )
     table = as_table(arrays, source)
     notice = f"Ignored arrays of {source} that hold a single value: {listing(single)}."
     return table.noting(notice) if single else table
@@ -110,7 +92,7 @@ def _array_shape(file: IO[bytes], size: int, source: str) -> tuple[int, ...]:
     npy = np.lib.format
     first_version = npy.read_magic(file) == (1, 0)
     read_header = npy.read_array_header_1_0 if first_version else npy.read_array_header_2_0
-    shape, _, dtype = read_header(file)
+    shape, _, dtype = read_header(file, max_header_size=_HEADER_BYTES)
     if dtype.hasobject:
         raise InputError(
             f"{source} holds pickled objects, which could run code. Save a numeric array or a CSV, "
@@ -128,25 +110,24 @@ def _reading_arrays(source: str, kind: str) -> Iterator[None]:
     except InputError:
         raise
     except Exception as error:  # a header is parsed as Python, which fails in many ways
-        raise _damaged(source, kind, error) from error
+        raise damaged(source, kind, error) from error
 
 
 def read_sheets(
     file: BinaryIO, source: str, sheet: str | None, decimal: str, *, every: bool
-) -> dict[str, pl.DataFrame]:
-    """Return worksheets' cells as text, by the sheet's name. Numbers are written with `decimal`.
+) -> tuple[dict[str, pl.DataFrame], list[str]]:
+    """Return each worksheet's cells as text, and notices. Numbers are written with `decimal`.
 
     Without a `sheet`, read the only one that holds a table, or all of them if `every` is true.
     """
     try:
-        check_workbook(file, source)
-        file.seek(0)
-        book = fastexcel.read_excel(file.read())
+        content, notices = prepare_workbook(file, source)
+        book = fastexcel.read_excel(content)
         if sheet is not None:
             chosen = [_named_sheet(book, source, sheet)]
         else:
             chosen = book.sheet_names if every else [_only_table(book, source)]
-        return {name: _sheet_cells(book, name, decimal) for name in chosen}
+        return {name: _sheet_cells(book, name, decimal) for name in chosen}, notices
     except (
         fastexcel.FastExcelError,
         zipfile.BadZipFile,
@@ -154,7 +135,7 @@ def read_sheets(
         RuntimeError,
         ExpatError,
     ) as error:
-        raise _damaged(source, "workbook", error) from error
+        raise damaged(source, "workbook", error) from error
 
 
 def _sheet_cells(book: fastexcel.ExcelReader, name: str, decimal: str) -> pl.DataFrame:
@@ -202,8 +183,3 @@ def _as_written(text: pl.Series, exact: pl.Series, truth: pl.Series, decimal: st
     full = exact.cast(pl.String).zip_with(rounded, text)
     typed = full.str.to_uppercase().str.replace(".", decimal, literal=True)
     return typed.zip_with(truth.is_not_null(), text)
-
-
-def _damaged(source: str, kind: str, error: BaseException) -> InputError:
-    cause = quoted(str(error).partition("\n")[0])
-    return InputError(f"{source} is a damaged or unfinished {kind} ({cause}). Export it again.")

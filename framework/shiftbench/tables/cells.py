@@ -18,7 +18,8 @@ Decimal = Literal[".", ",", "usual", "unknown"]
 FEW_CELLS = 8  # so few are quicker one by one in Python, since each call to polars has a price
 MISSING = (
     *("", "?", "na", "n/a", "n.a.", "nan", "-nan", "null", "<na>", "nat", "\\n"),
-    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!", "#spill!", "#calc!"),
+    *("#field!", "#blocked!", "#connect!", "#busy!", "#unknown!", "#getting_data", "#error!"),
 )
 # Among words these are values in their own right, as in the labels + and -.
 NO_NUMBER = (*MISSING, "none", "-", "--", "\u2013", "\u2014", ".")
@@ -62,7 +63,11 @@ def as_strings(cells: pl.Series) -> pl.Series:
     cells = cells.alias("")  # polars would take a name such as ^a$ for a pattern
     if not cells.dtype.is_nested():
         return cells.cast(pl.String)
-    return "[" + cells.cast(pl.List(pl.String)).list.join(", ") + "]"
+    return (
+        "["
+        + cells.cast(pl.List(pl.String)).list.eval(pl.element().fill_null("null")).list.join(", ")
+        + "]"
+    )
 
 
 def as_text(cells: pl.Series) -> pl.Series:

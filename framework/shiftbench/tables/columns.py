@@ -110,10 +110,12 @@ class VectorColumn(Storable):
 
     def encode(self, vectors: Vectors) -> Iterator[Vectors]:
         if not self.constant:
-            yield vectors
+            faulty = np.isnan(vectors[:, :1])
+            yield np.where(faulty, np.float32(0), vectors) if faulty.any() else vectors
 
     def surprises(self, vectors: Vectors) -> Iterator[tuple[str, Mask]]:
-        """Yield the rows that differ from a constant. Faulty vectors are refused when read."""
+        """Yield the rows whose vector was read as NaN, and those that differ from a constant."""
+        yield f"missing or faulty vector in {self.name}", np.isnan(vectors[:, 0])
         if self.constant:
             same = same_number(vectors.astype(float), np.array(self.constant)).all(axis=1)
             yield f"new value in constant column {self.name}", np.asarray(~same)

@@ -1,6 +1,7 @@
 """Turning frames, Arrow tables, dicts and arrays into polars columns."""
 
-from collections.abc import Mapping
+import json
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,15 @@ from numpy.typing import NDArray
 from shiftbench.engine.arrays import WIDE, blocks
 from shiftbench.errors import InputError
 from shiftbench.tables import vectors
+from shiftbench.tables.cells import as_strings
 from shiftbench.tables.forking import check_polars_runs
 from shiftbench.tables.limits import check_shape
 from shiftbench.tables.time_zones import any_time_zone, with_known_zones
 from shiftbench.tables.wording import quoted
+
+# What one step of a period's ordinal is, in NumPy's units. The others are days.
+_PERIODS = {"Y": (1, "Y"), "A": (1, "Y"), "Q": (3, "M"), "M": (1, "M"), "W": (7, "D")}
+_PERIODS |= {"h": (1, "h"), "H": (1, "h"), "min": (1, "m"), "T": (1, "m"), "s": (1, "s")}
 
 
 def simplest_container(data: Any, source: str) -> Any:
@@ -141,14 +147,22 @@ def _from_numpy(cells: NDArray[Any], source: str) -> pl.Series:
     if kind == "M":
         return pl.Series(cells.astype("datetime64[us]"))
     if kind == "m":
+        if np.datetime_data(cells.dtype)[0] in ("Y", "M"):  # of their average length
+            cells = cells.astype("timedelta64[s]")
         return pl.Series(cells / np.timedelta64(1, "s"))
     return _from_objects(cells.tolist())
 
 
-def _from_objects(cells: list[Any]) -> pl.Series:
-    if (lists := vectors.from_objects(cells)) is not None:
+def _from_objects(cells: list[Any] | pl.Series) -> pl.Series:
+    if (lists := vectors.from_objects(_each(cells))) is not None:
         return lists
-    return pl.Series([_cell_text(cell) for cell in cells], dtype=pl.String)
+    return pl.Series([_cell_text(cell) for cell in _each(cells)], dtype=pl.String)
+
+
+def _each(cells: list[Any] | pl.Series) -> Iterator[Any]:
+    """Yield the cells as Python's objects, which take too much memory to be made all at once."""
+    for block in blocks(len(cells), 1_000):
+        yield from cells[block].to_list() if isinstance(cells, pl.Series) else cells[block]
 
 
 def _cell_text(cell: object) -> str | None:
@@ -179,6 +193,7 @@ def _from_pandas(column: Any, source: str) -> pl.Series:
 
 
 def _from_polars(column: pl.Series) -> pl.Series:
+    column = stored(column)
     if column.dtype.is_temporal() or column.dtype.is_nested():
         check_polars_runs()
         column = column.cast(with_known_zones(column.dtype))
@@ -187,5 +202,52 @@ def _from_polars(column: pl.Series) -> pl.Series:
     if vectors.lists_are_vectors(column):
         return column
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Object):
-        return _from_objects(column.to_list())
+        return _from_objects(column)
     return column
+
+
+def stored(cells: pl.Series) -> pl.Series:
+    """Return what a column of an Arrow extension type stores, and pandas' periods as dates."""
+    if not hasattr(cells.dtype, "ext_name"):
+        return cells
+    column: Any = cells
+    plain: pl.Series = column.ext.storage()
+    if column.dtype.ext_name() != "pandas.period":
+        return plain
+    frequency = json.loads(column.dtype.ext_metadata() or "{}").get("freq", "D")
+    count, unit = _PERIODS.get(frequency.lstrip("0123456789").partition("-")[0], (1, "D"))
+    ordinals = plain.fill_null(0).to_numpy() * count
+    starts = pl.Series(ordinals.astype(f"datetime64[{unit}]").astype("datetime64[us]"))
+    return starts.scatter(plain.is_null().arg_true(), None)
+
+
+def stack(frames: list[pl.DataFrame]) -> pl.DataFrame:
+    """Join the parts of a table. A column is missing where a part lacks it.
+
+    It becomes text unless every part has numbers in it, or every part has vectors, or one type.
+    """
+    columns = {}
+    for name in dict.fromkeys(name for frame in frames for name in frame.columns):
+        pieces = [
+            frame[name] if name in frame.columns else pl.Series([None] * len(frame))
+            for frame in frames
+        ]
+        if len({piece.dtype for piece in pieces}) > 1:
+            pieces = _of_one_type([_from_polars(piece.alias("")) for piece in pieces])
+        columns[name] = pl.concat([piece.alias("") for piece in pieces])
+    return pl.DataFrame(columns)
+
+
+def _of_one_type(pieces: list[pl.Series]) -> list[pl.Series]:
+    kinds = [piece.dtype for piece in pieces if piece.count()] or [pl.String()]
+    kind: pl.DataType
+    if len(set(kinds)) == 1:
+        kind = kinds[0]
+    elif all(each.is_numeric() for each in kinds):
+        kind = pl.Int64() if all(each.is_signed_integer() for each in kinds) else pl.Float64()
+    elif all(each.is_nested() for each in kinds):
+        kind = pl.List(pl.Float64)
+    else:
+        return list(map(as_strings, pieces))
+    empty = pl.Series(dtype=kind)
+    return [piece.cast(kind) if piece.count() else empty.clear(len(piece)) for piece in pieces]

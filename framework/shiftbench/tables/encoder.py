@@ -28,7 +28,7 @@ from shiftbench.tables.columns import (
 from shiftbench.tables.limits import check_shape
 from shiftbench.tables.table import Layouts, Table
 from shiftbench.tables.values import Values, read_cells
-from shiftbench.tables.vectors import VECTOR
+from shiftbench.tables.vectors import VECTOR, holds_vectors
 from shiftbench.tables.wording import counted, listing, option
 
 Column = NumericColumn | CategoricalColumn | VectorColumn
@@ -154,9 +154,18 @@ class Encoder(Storable):
                 explanations.append(explanation)
         return Encoded(rows, causes, tuple(explanations), values.notices)
 
+    def name_columns(self, table: Table) -> Table:
+        """Give a table the training names that it lacks. A matrix matches a lone vector column."""
+        part, *others = self.parts
+        if isinstance(part, VectorColumn) and not others and not table.find(part.name):
+            is_lone = table.frame.width == 1 and holds_vectors(table.frame.to_series())
+            if is_lone or (table.positional and not any(map(holds_vectors, table.frame))):
+                return table.as_one_vector(part.name)
+        return table.named_like(self.layouts, numbered=self.numbered)
+
     def locate(self, table: Table) -> tuple[Table, dict[str, str]]:
         """Return the table with named columns, and its spelling of each training column."""
-        table = table.named_like(self.layouts, numbered=self.numbered)
+        table = self.name_columns(table)
         found = names.match(self.layouts[0], table.columns)
         if lacking := [name for name in self.columns if name not in found]:
             unmatched = [name for name in table.columns if name not in found.values()]

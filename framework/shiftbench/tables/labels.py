@@ -20,6 +20,8 @@ NO_LABEL = -1
 MAX_CLASSES = 100
 _FEW_ROWS = 5
 _FEW_FRACTIONS = 12  # such as half stars
+# What data sets write for a label that is withheld or not yet known.
+_PLACEHOLDER = re.compile(r"-(1|9+|100)([.,]0+)?|-+|unknown|unlabell?ed|none|pending|tbd", re.I)
 _WHOLE = re.compile(r"(-?\d+)(\.0)?")
 
 
@@ -29,19 +31,24 @@ class MatchedLabels:
 
     indices: NO_LABEL for a blank, and one past the last class for a word that names none.
     unknown: those words, with how often each occurs, the commonest first.
+    placeholders: the words, such as -1, that were taken for blanks.
     """
 
     indices: NDArray[np.intp]
     unknown: dict[str, int]
+    placeholders: tuple[str, ...] = ()
 
     @property
     def notices(self) -> tuple[str, ...]:
-        if not self.unknown:
-            return ()
-        return (
-            f"{sum(self.unknown.values()):,} labels are of no class that training had, and count "
-            f"as mistakes: {listing(self.unknown)}. If they are misspelt, correct them.",
-        )
+        notices = []
+        if self.unknown:
+            notices.append(
+                f"{sum(self.unknown.values()):,} labels are of no class that training had, and "
+                f"count as mistakes: {listing(self.unknown)}. If they are misspelt, correct them."
+            )
+        if self.placeholders:
+            notices.append(f"{listing(self.placeholders)} is no class, and counts as no label.")
+        return tuple(notices)
 
 
 @frozen
@@ -129,10 +136,23 @@ class LabelCoding(Storable):
         return MatchedLabels(indices, unknown)
 
     def match_column(self, table: Table) -> MatchedLabels:
-        """Match a table's label column. If it has none, every row is without a label."""
+        """Match a table's label column, if it has one. A placeholder such as -1 is no label."""
         if (name := table.find(self.column)) is None:
             return MatchedLabels(np.full(len(table), NO_LABEL), {})
-        return self.match(table.frame[name])
+        cells = table.frame[name]
+        matched = self.match(cells)
+        blanks = [text for text in matched.unknown if _PLACEHOLDER.fullmatch(text.strip())]
+        if not blanks or self._is_coded_by_sign(matched):
+            return matched
+        is_blank = label_texts(cells).is_in(blanks).to_numpy()
+        unknown = {text: count for text, count in matched.unknown.items() if text not in blanks}
+        return MatchedLabels(np.where(is_blank, NO_LABEL, matched.indices), unknown, tuple(blanks))
+
+    def _is_coded_by_sign(self, matched: MatchedLabels) -> bool:
+        """Tell whether the labels are -1 and 1 where training had 0 and 1. Then -1 is no blank."""
+        known = matched.indices[(matched.indices >= 0) & (matched.indices < len(self.values))]
+        used = {as_value(self.spellings[index]) for index in np.unique(known)}
+        return len(self.values) == 2 and used == {"1"} and "-1" in map(as_value, matched.unknown)
 
     def refuse_retyped(self, cells: pl.Series, source: str) -> None:
         """Refuse labels in which a spreadsheet may have turned one class into another.

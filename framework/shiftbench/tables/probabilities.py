@@ -23,6 +23,7 @@ Named = tuple[tuple[Any, str], ...]  # each a class, and the column of its proba
 
 _OPTION = "--probability CLASS=COLUMN (or probabilities=...)"
 _FLOAT_SLACK = 1e-6
+_RANGE_SLACK = 0.002  # by which rounding, even in half precision, may pass 0 or 1
 _SUM_SLACK = 0.01  # enough for half precision
 _MOST_ROUNDING = 0.15  # of a row's sum
 _TELLING_ROWS = 20  # so many values of at most 1 are not percentages
@@ -203,7 +204,8 @@ class ProbabilityColumns(Storable):
 
     def _check_scale(self, values: Floats, source: str) -> None:
         telling = values.shape[1] > 1 or np.count_nonzero(values) >= _TELLING_ROWS
-        fractions = telling and values.min() >= 0 and values.sum(axis=1).max() <= 1 + _MOST_ROUNDING
+        within = values.min() >= -_RANGE_SLACK and values.sum(axis=1).max() <= 1 + _MOST_ROUNDING
+        fractions = telling and within
         if fractions if self.percent else _are_percentages(values):
             ours, theirs = ("100", "1") if self.percent else ("1", "100")
             raise InputError(
@@ -253,15 +255,15 @@ def _numbers(table: Table, name: str) -> tuple[Floats, Any]:
 
 def _are_percentages(values: Floats) -> bool:
     """Tell by the rows' sums. A lone column must pass 50, or it might as well hold scores."""
-    if values.min() < 0 or values.max() > 100 * (1 + _FLOAT_SLACK):
+    if np.abs(values / 100 - 0.5).max() > 0.5 + _RANGE_SLACK:
         return False
     if values.shape[1] == 1:
-        return bool(np.quantile(values, 0.9) > 1 and values.max() > 50)
+        return bool(np.quantile(values, 0.9) > 1 + _RANGE_SLACK and values.max() > 50)
     return bool(abs(np.median(values.sum(axis=1)) / 100 - 1) <= _MOST_ROUNDING)
 
 
 def _check_range(values: Floats, whole: int, table: Table, names: list[str]) -> None:
-    outside = np.abs(values / whole - 0.5) > 0.5 + _FLOAT_SLACK
+    outside = np.abs(values / whole - 0.5) > 0.5 + _RANGE_SLACK
     if not outside.any():
         return
     convert = "1 / (1 + exp(-x))" if len(names) == 1 else "softmax across each row"

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import BinaryIO, Protocol
 
 import numpy as np
@@ -9,7 +10,7 @@ import polars as pl
 from attrs import evolve, field, frozen
 
 from shiftbench.errors import InputError
-from shiftbench.tables import binary, decoding, records
+from shiftbench.tables import binary, decoding, json_lines, parquet, records
 from shiftbench.tables.body import assemble
 from shiftbench.tables.cells import Decimal, decimal_shown
 from shiftbench.tables.forking import check_polars_runs
@@ -24,7 +25,7 @@ _OTHER_FORMATS = {
     (b"\x1f\x8b", b"BZh91", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"): "compressed. Unpack it first",
     (b"\xd0\xcf\x11\xe0",): "an old or password-protected workbook. Save it as plain xlsx or CSV",
     (b"\x80\x04", b"\x80\x05"): "a pickle, which could run code. Save it as CSV or Parquet",
-    (b'{"', b"[{", b"[[", b"{\n", b"[\n", b"{\r", b"[\r"): "JSON. Save it as CSV or Parquet",
+    (b"[{", b"[[", b"{\n", b"[\n", b"{\r", b"[\r"): "JSON. Save it as JSON Lines, CSV or Parquet",
     (b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"): "HTML or XML. Save it as CSV or xlsx",
 }
 
@@ -68,8 +69,7 @@ class TrainingColumns(Protocol):
     @property
     def layouts(self) -> Layouts: ...
 
-    @property
-    def numbered(self) -> bool: ...
+    def name_columns(self, table: Table) -> Table: ...
 
 
 def read_table(
@@ -78,7 +78,7 @@ def read_table(
     like: TrainingColumns | None = None,
     verbatim: Iterable[str] = (),
 ) -> Table:
-    """Read text, Parquet, xlsx, .npy or .npz from a file or a pipe; "-" is standard input.
+    """Read a table from a file, a pipe or a folder of Parquet files; "-" is standard input.
 
     For a test file, pass the training table or its encoder as `like`: its names pick out the
     header of a tiny file, and name the columns of a file that has none. The `verbatim` columns
@@ -110,33 +110,45 @@ def _read_file(
     source = source_of(path)
     training_names = like.layouts[0] if like is not None else ()
     try:
-        with opened(path) as file:
-            magic = file.read(16)
-            file.seek(0)
-            if magic.startswith(b"PAR1\x15"):
-                tables = [binary.read_parquet(file, source)]
-            elif magic.startswith(b"\x93NUMPY"):
-                tables = [binary.read_npy(file, source)]
-            elif magic.startswith(b"PK\x03\x04") and binary.is_npz(file):
-                tables = [binary.read_npz(file, source)]
-            elif magic.startswith(b"PK\x03\x04"):
-                tables = _read_workbook(
-                    file, source, options, training_names, verbatim, every_sheet
-                )
-            else:
-                for starts, what in _OTHER_FORMATS.items():
-                    if magic.startswith(starts):
-                        raise InputError(f"{source} is {what}.")
-                tables = [_read_text(file, source, options, training_names, verbatim)]
+        if os.fspath(path) != "-" and Path(path).is_dir():
+            tables = [parquet.read_folder(Path(path), source)]
+        else:
+            with opened(path) as file:
+                tables = _read_content(file, source, options, training_names, verbatim, every_sheet)
     except OSError as error:
         cause = error.strerror or error
-        raise InputError(f"Cannot read {source}: {cause}. Check the path.") from error
+        unread = source_of(error.filename) if isinstance(error.filename, str) else source
+        raise InputError(f"Cannot read {unread}: {cause}. Check the path.") from error
     if options.decimal:
         tables = [evolve(table, decimal=_decimal(options)) for table in tables]
     tables = [_without_empty_edge(table, like) for table in tables]
-    if like is None:
-        return tables
-    return [table.named_like(like.layouts, numbered=like.numbered) for table in tables]
+    return tables if like is None else list(map(like.name_columns, tables))
+
+
+def _read_content(
+    file: BinaryIO,
+    source: str,
+    options: ReadOptions,
+    training_names: tuple[str, ...],
+    verbatim: Iterable[str],
+    every_sheet: bool,
+) -> list[Table]:
+    start = file.read(256)
+    file.seek(0)
+    if start.startswith(parquet.MAGIC + b"\x15"):
+        return [parquet.read_file(file, source)]
+    if start.startswith(b"\x93NUMPY"):
+        return [binary.read_npy(file, source)]
+    if start.startswith(b"PK\x03\x04"):
+        if binary.is_npz(file):
+            return [binary.read_npz(file, source)]
+        return _read_workbook(file, source, options, training_names, verbatim, every_sheet)
+    if json_lines.is_json_lines(start):
+        return [json_lines.read_json_lines(file, source, options.encoding)]
+    for starts, what in _OTHER_FORMATS.items():
+        if start.startswith(starts):
+            raise InputError(f"{source} is {what}.")
+    return [_read_text(file, source, options, training_names, verbatim)]
 
 
 def _read_text(
@@ -199,7 +211,7 @@ def _read_workbook(
 ) -> list[Table]:
     """Skip the sheets that hold no table. If none holds one, raise the first sheet's error."""
     decimal = options.decimal or "."
-    sheets = binary.read_sheets(file, source, options.sheet, decimal, every=every_sheet)
+    sheets, notices = binary.read_sheets(file, source, options.sheet, decimal, every=every_sheet)
     tables, errors = [], []
     for name, cells in sheets.items():
         where = source if len(sheets) == 1 else f"{source}, sheet {quoted(name)}"
@@ -209,7 +221,7 @@ def _read_workbook(
             errors.append(error)
     if not tables:
         raise errors[0] if errors else InputError(f"{source} has no sheets. Export it again.")
-    return tables
+    return [table.noting(*notices) for table in tables]
 
 
 def _sheet_table(

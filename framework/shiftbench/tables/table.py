@@ -15,7 +15,7 @@ from shiftbench.tables.cells import Decimal, as_numbers, shared_unit
 from shiftbench.tables.containers import header_and_columns, simplest_container
 from shiftbench.tables.forking import check_polars_runs
 from shiftbench.tables.limits import check_shape
-from shiftbench.tables.vectors import VectorReader, Vectors
+from shiftbench.tables.vectors import VectorReader, Vectors, from_matrix
 from shiftbench.tables.wording import counted, listing, option, quoted
 
 Layouts = tuple[tuple[str, ...], ...]
@@ -38,6 +38,7 @@ class Table:
         default=Factory(lambda self: (tuple(self.frame.columns),), takes_self=True)
     )
     numbered: bool = False  # positional, but from a frame whose columns are called 0, 1, 2...
+    integer_names: frozenset[str] = frozenset()  # the columns that a frame calls by an integer
 
     def __len__(self) -> int:
         return self.frame.height
@@ -73,10 +74,13 @@ class Table:
     def resolve(self, name: str | int) -> str:
         """Return the column meant by a name, an index from 0, "first" or "last".
 
-        In a table without a header, "1", "2" and so on name columns too.
+        In a table without a header, "1", "2" and so on name columns too. An integer by which a
+        frame calls a column is a name, and no index.
         """
         original = self.layouts[0]
         if not isinstance(name, str):
+            if str(name) in self.integer_names:
+                return str(name)
             if -len(self.columns) <= name < len(self.columns):
                 return self.columns[name]
             raise InputError(f"{self.source} has no column {name}: it has {len(self.columns)}.")
@@ -100,6 +104,18 @@ class Table:
             else:
                 found.add(self.resolve(name))
         return found
+
+    def name_columns(self, table: "Table") -> "Table":
+        """Give another table's columns this one's names, where either has none."""
+        return table.named_like(self.layouts, numbered=self.numbered)
+
+    def as_one_vector(self, name: str) -> "Table":
+        """Return a table whose one column holds this one's rows of numbers, or its one column."""
+        cells = self.frame.to_series()
+        if self.frame.width > 1:
+            cells = from_matrix(np.column_stack([self.numbers(each) for each in self.columns]))
+        frame = cells.alias(name).to_frame()
+        return evolve(self, frame=frame, positional=False, numbered=False, layouts=((name,),))
 
     def named_like(self, layouts: Layouts, *, numbered: bool = False) -> "Table":
         """Give the columns the training table's names, where either table has none.
@@ -135,7 +151,7 @@ class Table:
         return evolve(self, frame=frame, positional=False, numbered=False, layouts=(layout,))
 
     def vectors(self, name: str, length: int | None = None) -> Vectors:
-        """Read a column as a matrix. A ragged, missing or non-finite vector is refused."""
+        """Read a column as a matrix, as `VectorReader.read` does."""
         return VectorReader(self.frame[name], self.source, self.where).read(length)
 
     def numbers(self, name: str, unit: str = "") -> NDArray[np.float64]:
@@ -176,7 +192,8 @@ def as_table(data: Any, source: str = "the table") -> Table:
     header, columns = header_and_columns(data, source)
     if header == list(range(len(header))):
         return evolve(from_columns(columns, None, source), numbered=hasattr(data, "iloc"))
-    return from_columns(columns, list(map(str, header)), source)
+    integers = frozenset(str(name) for name in header if isinstance(name, int | np.integer))
+    return evolve(from_columns(columns, list(map(str, header)), source), integer_names=integers)
 
 
 def from_columns(columns: list[pl.Series], header: list[str] | None, source: str) -> Table:

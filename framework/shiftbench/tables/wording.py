@@ -2,6 +2,8 @@
 
 from collections.abc import Iterable
 
+from shiftbench.errors import InputError
+
 
 def quoted(text: str) -> str:
     return repr(text if len(text) <= 60 else f"{text[:57]}...")
@@ -22,3 +24,8 @@ def option(name: str, value: str | int | None = None) -> str:
     if value is None:
         return f"--{name} (or {name}=...)"
     return f"--{name} {value!r} (or {name}={value!r})"
+
+
+def damaged(source: str, kind: str, error: BaseException) -> InputError:
+    cause = quoted(str(error).partition("\n")[0])
+    return InputError(f"{source} is a damaged or unfinished {kind} ({cause}). Export it again.")

@@ -1,20 +1,23 @@
 """Writing a table in the format that its file's suffix names. Users' text stays text."""
 
+import codecs
 import gzip
 import io
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
 import polars as pl
 
 from shiftbench.errors import InputError
-from shiftbench.output import atomic, printable, spreadsheet_safe
+from shiftbench.output import atomic, echo, printable, spreadsheet_safe
 from shiftbench.tables.cells import as_strings
+from shiftbench.tables.wording import counted, quoted
 
 _ROWS_AT_ONCE = 50_000
 _WORKSHEET_SHAPE = (1_048_575, 16_384)
+_CELL_CHARACTERS = 32_767
 _NOT_WRITTEN = (".xls", ".xlsm", ".ods", ".npy", ".npz", ".json", ".feather", ".arrow", ".zip")
 
 
@@ -27,34 +30,56 @@ def check_table_suffix(path: Path) -> None:
     """Refuse, before any work, a name that promises a format that cannot be written."""
     if path.suffix.lower() in _NOT_WRITTEN:
         raise InputError(
-            f"Cannot write a table as {path.suffix}. End the name with .csv, .tsv, .csv.gz, .xlsx "
-            "or .parquet."
+            f"Cannot write a table as {path.suffix}. End the name with .csv, .tsv, .csv.gz, .xlsx, "
+            ".jsonl or .parquet."
         )
 
 
-def write_table(columns: Mapping[str, Any], path: Path | None) -> None:
-    """Write arrays of equal length to `path`, or as CSV to standard output."""
+def write_table(
+    columns: Mapping[str, Any], path: Path | None, *, typed_in: Iterable[str] | None = None
+) -> None:
+    """Write arrays of equal length to `path`, or as CSV to standard output.
+
+    typed_in: for a sheet that will be filled in with a spreadsheet, the words to expect. If they or
+        the sheet go beyond ASCII, text begins with a byte-order mark. Without that, Excel takes it
+        for a code page.
+    """
+    name = path.name.lower() if path else ""
+    is_text = not name.endswith((".xlsx", ".parquet", ".pq", ".jsonl", ".ndjson"))
+    frame = _frame(columns, guarded=is_text)
+    marked = typed_in is not None and not _is_ascii(frame, typed_in)
     if path is None:
         sys.stdout.flush()
-        _write_text(columns, sys.stdout.buffer, ",")
+        _write_text(frame, sys.stdout.buffer, ",", marked=marked and not sys.stdout.isatty())
         sys.stdout.buffer.flush()
         return
-    name = path.name.lower()
     separator = "\t" if name.removesuffix(".gz").endswith(".tsv") else ","
     with atomic(path) as scratch, scratch.open("wb") as file:
         if name.endswith(".xlsx"):
-            _write_workbook(_frame(columns, guarded=False), file, path)
-        elif name.endswith((".parquet", ".pq")):
-            _frame(columns, guarded=False).write_parquet(file)
+            _write_workbook(frame, file, path)
+        elif name.endswith((".jsonl", ".ndjson")):
+            for part in frame.iter_slices(_ROWS_AT_ONCE):
+                file.write(part.write_ndjson().encode())
+        elif not is_text:
+            # Polars would report a full disk as an error of its own, without the cause.
+            frame.write_parquet(content := io.BytesIO())
+            file.write(content.getbuffer())
         elif name.endswith(".gz"):
             with gzip.GzipFile("", "wb", compresslevel=4, fileobj=file) as packed:
-                _write_text(columns, cast("BinaryIO", packed), separator)
+                _write_text(frame, cast("BinaryIO", packed), separator, marked=marked)
         else:
-            _write_text(columns, file, separator)
+            _write_text(frame, file, separator, marked=marked)
 
 
-def _write_text(columns: Mapping[str, Any], file: BinaryIO, separator: str) -> None:
-    frame = _frame(columns, guarded=True)
+def _is_ascii(frame: pl.DataFrame, words: Iterable[str]) -> bool:
+    texts = (cells.alias("") for cells in frame if cells.dtype == pl.String)
+    beyond = any(cells.str.contains(r"[^\x00-\x7f]").any() for cells in texts)
+    return not beyond and all(word.isascii() for word in (*frame.columns, *words))
+
+
+def _write_text(frame: pl.DataFrame, file: BinaryIO, separator: str, *, marked: bool) -> None:
+    if marked:
+        file.write(codecs.BOM_UTF8)
     for start in range(0, max(len(frame), 1), _ROWS_AT_ONCE):
         part = frame.slice(start, _ROWS_AT_ONCE)
         file.write(part.write_csv(separator=separator, include_header=not start).encode())
@@ -83,6 +108,15 @@ def _write_workbook(frame: pl.DataFrame, file: BinaryIO, path: Path) -> None:
                 elif cell is not None:
                     sheet.write(row, position, cell)
     file.write(content.getvalue())
+    for cells in frame:
+        lengths = cells.alias("").cast(pl.String).str.len_chars()
+        if cut := int((lengths > _CELL_CHARACTERS).sum()):
+            echo(
+                f"Note: In {path.name}, column {quoted(cells.name)} has {counted(cut, 'cell')} cut "
+                f"to the {_CELL_CHARACTERS:,} characters that a worksheet allows. A .csv or "
+                ".parquet file keeps all.",
+                err=True,
+            )
 
 
 def _frame(columns: Mapping[str, Any], *, guarded: bool) -> pl.DataFrame:
