@@ -13,6 +13,7 @@ from shiftbench.plugin import Reference, SpectralFilter
 CROWD = 30
 FLAWS = {
     "gaps": [np.nan] * 4,
+    "odd cells": [-999, 9999, -100, 1e12],
     "infinities": [np.inf, -np.inf] * 2,
     "rare categories": ["p", "q", "r", "s"],
 }

@@ -112,7 +112,7 @@ class SplitTable:
             forfeited=self.encoded.unfamiliar[self.split.held_out],
             extra=fitting.shape[1] - len(self.encoder.sources),
             vectors=self.encoder.vectors,
-        )
+        ).without_odd_rows()
 
 
 def units_of(values: Values, matrix: Rows, groups: pl.Series | None) -> Indices:
