@@ -3,13 +3,13 @@ BIN := .venv/bin
 PUBLISHED := pq tds nasty real untuned crowds estimate local
 PYTEST := pytest --numprocesses 2 --dist worksteal
 
-.PHONY: setup run test test-oldest bench docs site publish figures
+.PHONY: setup run test test-oldest test-newest constraints bench docs site publish figures
 
 setup: .venv/installed
 
-.venv/installed: pyproject.toml
+.venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[dev]'
 	touch $@
 
 run: setup
@@ -31,9 +31,19 @@ test: setup
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/pins --editable '.[dev]'
 	touch $@
 
-# Recorded replays are not compared, since scikit-learn's booster differs between its versions.
 test-oldest: .venv-oldest/installed
-	.venv-oldest/bin/$(PYTEST) --deselect tests/replay/test_replays.py::test_a_version_gives_what_it_gave
+	.venv-oldest/bin/$(PYTEST)
+
+# What a plain install gets today.
+test-newest:
+	$(PYTHON) -m venv --clear .venv-newest
+	.venv-newest/bin/python -m pip install --quiet --editable '.[dev]'
+	.venv-newest/bin/$(PYTEST)
+
+# Run it with the oldest supported Python, whose versions the later ones can install too.
+constraints: test-newest
+	echo '# The versions that were tested. `make constraints` writes this file.' > constraints.txt
+	.venv-newest/bin/python -m pip freeze --exclude-editable >> constraints.txt
 
 bench: setup
 	$(BIN)/pytest benchmarks

@@ -9,9 +9,11 @@ unless --unreleased says that the versions of the NAMEs have been in no release.
 import argparse
 import json
 import math
+import re
 import sys
 import tempfile
 from contextlib import chdir
+from importlib.metadata import version
 from pathlib import Path
 from unittest.mock import patch
 
@@ -28,6 +30,7 @@ from shiftbench.components.parameters import parameters
 from shiftbench.components.registry import Registry
 
 FIXTURE = Path(__file__).parents[1] / "fixtures/replays.txt"
+CONSTRAINTS = Path(__file__).parents[2] / "constraints.txt"
 COMMAND = "python tests/replay/replays.py"
 # Rounding differs between processors, and iterative solvers magnify it. One row of a batch that is
 # answered otherwise moves a share by 1 / 600, which is far outside this.
@@ -199,6 +202,16 @@ def changes(recorded, played):
     ]
 
 
+def other_libraries():
+    """Name the numerical libraries that are not of the release in constraints.txt."""
+    pins = dict(re.findall(r"^([\w-]+)==(\S+)", CONSTRAINTS.read_text(), re.MULTILINE))
+    return [
+        f"{name} {version(name)} (recorded with {pins[name]})"
+        for name in ("numpy", "scipy", "scikit-learn")
+        if version(name).split(".")[:2] != pins[name].split(".")[:2]
+    ]
+
+
 def has_risen(recorded, played):
     """Whether a part's version has risen, and none has fallen."""
     steps = [played["versions"].get(part, old) - old for part, old in recorded["versions"].items()]
@@ -238,6 +251,8 @@ def main():
         parser.error(f"There is no entry for {', '.join(sorted(unknown))}.")
     if arguments.unreleased and not arguments.names:
         parser.error("--unreleased needs the names of the entries.")
+    if others := other_libraries():
+        parser.error(f"This is {', '.join(others)}. Record in the .venv of `make setup`.")
     chosen = [each for each in entries if not arguments.names or each.split()[1] in arguments.names]
     with tempfile.TemporaryDirectory() as folder:
         refused = record(chosen, Player(registry, Path(folder)), unreleased=arguments.unreleased)

@@ -10,6 +10,7 @@ from sklearn.ensemble import (
 from sklearn.tree import DecisionTreeClassifier
 
 from shiftbench.plugin import fit_classifier
+from shiftbench.sklearn_bridge import leaves
 from shiftbench.sklearn_bridge.trees import PlainForest, plain
 from shiftbench.storable import Storable
 
@@ -72,10 +73,19 @@ def test_several_classes_take_the_trees_in_turn(rng):
     np.testing.assert_allclose(plain(model).predict_proba(rows), model.predict_proba(rows))
 
 
+def test_the_compiled_walk_suits_the_installed_scikit_learn(fitted, rng):
+    """It rests on private parts. Without it forests still answer, but several times slower."""
+    trees = plain(fitted(RandomForestClassifier(5, random_state=0))).trees
+    rows = rng.standard_normal((300, 4)).astype(np.float32)
+    assert trees._compiled, "scikit-learn's Tree has changed: adapt sklearn_bridge/leaves.py."
+    for root, tree in zip(trees.roots, trees._compiled, strict=True):
+        assert np.array_equal(root + tree.apply(rows), leaves.walk(trees._nodes, rows, root))
+
+
 def test_forests_still_answer_if_scikit_learns_trees_change(fitted, monkeypatch, rng):
     model, rows = fitted(RandomForestClassifier(5, random_state=0)), rng.standard_normal((300, 4))
     expected, loaded = model.predict_proba(rows), PlainForest(evolve(plain(model).trees))
-    monkeypatch.setattr("sklearn.tree._tree.NODE_DTYPE", np.dtype([("other", int)]))
+    monkeypatch.setattr(leaves, "_stump", lambda: (object, (), {"other": 1}))
     assert loaded.trees._compiled is None
     np.testing.assert_allclose(loaded.predict_proba(rows), expected)
 

@@ -4,6 +4,7 @@ Boosters' small trees take `Masks`, which is several times as fast as walking th
 scikit-learn's compiled walk. A plain walk serves whatever is left, with any version of it.
 """
 
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -42,11 +43,10 @@ def walk(nodes: Nodes, rows: Rows, root: int) -> Indices:
 def compiled(nodes: Nodes) -> list[Any] | None:
     """Return the trees in scikit-learn's compiled form, or None if that form has changed."""
     try:
-        from sklearn.tree._tree import NODE_DTYPE, Tree
-
+        kind, arguments, stump = _stump()
         trees = []
         for start, end in zip(nodes.roots, [*nodes.roots[1:], len(nodes.columns)], strict=True):
-            records = np.zeros(end - start, NODE_DTYPE)
+            records = np.repeat(stump["nodes"][:1], end - start)
             columns = nodes.columns[start:end]
             children = np.where(columns[:, None] < 0, -1, nodes.children[start:end] - start)
             # scikit-learn follows indices without checking them.
@@ -54,16 +54,21 @@ def compiled(nodes: Nodes) -> list[Any] | None:
                 return None
             records["left_child"], records["right_child"] = children.T
             records["feature"], records["threshold"] = columns, nodes.thresholds[start:end]
-            trees.append(Tree(1, np.ones(1, np.intp), 1))
-            state = {
-                "nodes": records,
-                "node_count": len(records),
-                "values": np.zeros((len(records), 1, 1)),
-            }
-            trees[-1].__setstate__(state | {"max_depth": len(records)})
-    except (ImportError, LookupError, TypeError, ValueError):
+            values = np.repeat(stump["values"][:1], len(records), axis=0)
+            sizes = dict.fromkeys(("node_count", "max_depth"), len(records))
+            trees.append(kind(*arguments))
+            trees[-1].__setstate__(stump | sizes | {"nodes": records, "values": values})
+    except (AttributeError, LookupError, TypeError, ValueError):
         return None
     return trees
+
+
+@cache
+def _stump() -> Any:
+    """Take a tree of one split apart, as pickle would, to copy what each release adds to trees."""
+    from sklearn.tree import DecisionTreeRegressor
+
+    return DecisionTreeRegressor(random_state=0).fit([[0], [1]], [0, 1]).tree_.__reduce__()
 
 
 @frozen(eq=False)
