@@ -2,18 +2,21 @@
 
 import importlib
 import os
+import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from threading import Thread
 
 import numpy as np
 import pytest
 from attrs import evolve, frozen
 
 import shiftbench as sb
-from shiftbench.benchmark.cache import entries
+from shiftbench.benchmark.cache import entries, keys
 from shiftbench.benchmark.cache.disk import DiskCache
 from shiftbench.benchmark.cache.folder import CacheFolder
+from shiftbench.benchmark.running.sandbox import Sandbox
 from shiftbench.components.caching import using_cache
 from shiftbench.components.measuring import recording
 from shiftbench.components.training import Clock
@@ -207,3 +210,57 @@ def test_a_run_into_another_folder_reuses_the_fit(tmp_path, monkeypatch, small, 
     assert runs[0] == runs[1]
     assert files[0]
     assert files[0] == files[1]  # a refit would have replaced its file
+
+
+@pytest.mark.parametrize(
+    "metadata", ["lib.egg-info/PKG-INFO", "lib.egg-info", "lib-1.dist-info/METADATA"]
+)
+def test_a_library_is_seen_however_it_was_installed(metadata, tmp_path, monkeypatch):
+    (path := tmp_path / metadata).parent.mkdir(exist_ok=True)
+    monkeypatch.setattr(sys, "path", [str(tmp_path)])
+    for version in ("1.0", "2.0"):
+        path.write_text(f"Name: Lib\nVersion: {version}\n\nVersion: of the description\n")
+        assert keys.installed_versions.__wrapped__() == {"lib": version}
+
+
+def test_those_who_waited_in_vain_report_it_and_fit_side_by_side(folder):
+    waits = [[], [], []]
+
+    def fit_unstorable(waited):
+        with using_cache(DiskCache(folder, on_wait=waited.append)):
+            new_training().fit(Counted(pause=0.5, holds="set"), None)
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(fit_unstorable, waits))
+    assert len(FITS) == 3
+    assert sorted(map(bool, waits)) == [False, True, True]
+
+
+def test_a_workers_waiting_does_not_count_towards_the_timeout():
+    """A program stands in for the worker: it waits for 1 s, and says so as it goes."""
+    program = "import time\nfor _ in range(10): print(0.2); time.sleep(0.1)\nprint('{}')"
+    sandbox, pipes = Sandbox({}), {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-uc", program], text=True, **pipes) as process:
+        sandbox._process = process
+        sandbox._replies.put(process.stdout.readline())
+        Thread(target=lambda: list(map(sandbox._replies.put, process.stdout)), daemon=True).start()
+        assert sandbox._exchange({}, 0.5) == {}
+
+
+def test_without_a_home_folder_there_is_no_cache(monkeypatch):
+    for name in ("SHIFTBENCH_CACHE", "XDG_CACHE_HOME", "HOME"):
+        monkeypatch.delenv(name, raising=False)
+    monkeypatch.setattr(pytest.importorskip("pwd"), "getpwuid", {}.__getitem__)
+    assert CacheFolder.from_environment() is None
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="no such permissions")
+@pytest.mark.parametrize(("others", "mode"), [([], 0o700), (["notes.txt"], 0o755)])
+def test_only_its_owner_can_read_what_an_existing_folder_gets(folder, others, mode):
+    folder.path.mkdir()
+    folder.path.chmod(0o755)
+    for name in others:
+        (folder.path / name).touch()
+    fit(folder)
+    [entry] = folder.path.glob("*.fit")
+    assert (folder.path.stat().st_mode & 0o777, entry.stat().st_mode & 0o777) == (mode, 0o600)

@@ -15,6 +15,13 @@ def test_check_passes_a_new_plugin_and_fails_it_once_it_is_broken(cli):
     )
 
 
+def test_check_names_a_hook_that_forgets_its_return(cli):
+    hook = "from shiftbench.plugin import hookimpl\n@hookimpl\ndef shiftbench_models():\n    "
+    Path("mine.py").write_text(hook + "[]")
+    assert "shiftbench_models returned nothing" in cli("plugin check --plugin mine.py", 1).stdout
+    assert "shiftbench_models returned nothing" in cli("list model --plugin mine.py").output
+
+
 def test_check_takes_a_spec(cli):
     assert "2 checked, 0 failed" in cli("plugin check 'laplace(d=[2, 3])'").stderr
 

@@ -6,7 +6,7 @@ each result's provider, so the entry points are walked here.
 
 import inspect
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache, partial
 from importlib.metadata import entry_points
 from importlib.util import decode_source
@@ -72,8 +72,11 @@ def from_sources(sources: Mapping[str, str]) -> list[Plugin]:
     ]
 
 
-def load_components(plugin: Plugin) -> Iterator[type[Component]]:
-    """Import a plugin and call its hooks. Whatever is wrong with it is raised."""
+def load_components(plugin: Plugin) -> tuple[list[type[Component]], list[str]]:
+    """Import a plugin and call its hooks. Also return the faults that spoil only one hook.
+
+    Whatever else is wrong with it is raised.
+    """
     module = plugin.load()
     if (needed := getattr(module, "SHIFTBENCH_API", 1)) > hooks.API_VERSION:
         raise InputError(
@@ -91,11 +94,17 @@ def load_components(plugin: Plugin) -> Iterator[type[Component]]:
         raise InputError(f"There is no hook {wrong}.{hint}") from None
     if not implemented:
         raise InputError("It implements no hook. Decorate a shiftbench_* function with @hookimpl.")
+    found: list[type[Component]] = []
+    faults = []
     for interface, hook in hooks.HOOKS.items():
-        for classes in getattr(manager.hook, hook)():
+        results = getattr(manager.hook, hook)()  # pluggy leaves out any None
+        if hook in implemented and not results:
+            faults.append(f"{hook} returned nothing. End it with `return [...]`, even if empty.")
+        for classes in results:
             if isinstance(classes, type):
                 raise InputError(f"{hook} must return a list, such as [{classes.__name__}].")
-            yield from (_checked(cls, interface, hook) for cls in classes)
+            found += (_checked(cls, interface, hook) for cls in classes)
+    return found, faults
 
 
 def _checked(cls: object, interface: type[Component], hook: str) -> type[Component]:

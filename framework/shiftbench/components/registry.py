@@ -73,11 +73,12 @@ class Registry:
     def add(self, plugin: Plugin) -> None:
         """Register a plugin's components, or record why not."""
         try:
-            classes = list(load_components(plugin))
+            classes, faults = load_components(plugin)
         except (Exception, SystemExit) as error:
             named = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             self.problems.append(Problem(plugin.name, plugin.provider, f"{named}{error}"))
             return
+        self.problems.extend(Problem(plugin.name, plugin.provider, f, whole=False) for f in faults)
         for cls in classes:
             holder = self.entries.setdefault((cls.kind, cls.name), Entry(cls, plugin.provider))
             if holder.cls is not cls:

@@ -3,20 +3,22 @@
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from threading import Lock
 from typing import Any, TypeVar
 
 from shiftbench.engine.arrays import blocks
 
-_BUSY = Lock()  # BLAS's limit is the whole process's, so only one caller may set it
+_BUSY = Lock()  # BLAS's limit may be the whole process's, so only one caller may set it
 
 Result = TypeVar("Result")
 
 
 def cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """Return the number of cores that this process may use, within a container's quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 def threads() -> int:
@@ -35,7 +37,9 @@ def in_threads(work: Callable[[slice], Result], count: int, fewest: int) -> list
     if workers == 1 or not _BUSY.acquire(blocking=False):
         return [work(slice(0, count))]
     try:
-        with _pools().limit(limits=1, user_api="blas"), ThreadPoolExecutor(workers) as pool:
+        # Where BLAS runs on OpenMP, a limit holds only in the thread that sets it.
+        limit = partial(_pools().limit, limits=1, user_api="blas")
+        with limit(), ThreadPoolExecutor(workers, initializer=limit) as pool:
             return list(pool.map(work, blocks(count, -(-count // workers))))
     finally:
         _BUSY.release()

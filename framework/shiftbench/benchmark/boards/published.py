@@ -8,7 +8,7 @@ from attrs import evolve
 from shiftbench.benchmark.boards import exports
 from shiftbench.benchmark.boards.groups import Scenario
 from shiftbench.benchmark.boards.stamps import Differences, model_version, scenario_stamp
-from shiftbench.benchmark.boards.tracks import held_to_models
+from shiftbench.benchmark.boards.tracks import held_to_models, with_another_fit
 from shiftbench.benchmark.scoring.admissibility import exceeds
 from shiftbench.benchmark.store import Provenance
 from shiftbench.benchmark.trial import REFITTING_SETTINGS, Record, Trial
@@ -93,6 +93,13 @@ def on_the_same_terms(
                 f"These trials used {min(others)} of the model {model}, and the published ones "
                 f"{max(theirs[model])}, so a difference may be the model's. Run {again} again."
             )
+    if refitted := with_another_fit(joining, published):
+        notices.append(
+            f"In {counted(len(refitted), 'trial')} the suite's model is another fit than the "
+            f"published one, as on {Scenario.from_trial(refitted[0].trial)}, so a difference may "
+            "be the model's. Another version of scikit-learn does that. Install the versions in "
+            f"shiftbench's constraints.txt, and run {again} again into a new folder."
+        )
     limits = _largest_attacks(published)
     joining = [_held_to_limit(r, limits) if _cell(r.trial) in new_attacks else r for r in joining]
     return held_to_models(_placed_like(joining, published), published), notices

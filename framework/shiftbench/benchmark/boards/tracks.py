@@ -13,6 +13,7 @@ from shiftbench.benchmark.boards.stamps import model_version
 from shiftbench.benchmark.trial import OWN_MODEL, REFITTING_SETTINGS, SAME_MODEL, Metrics, Record
 
 _SAME_ERROR = 2e-4  # another processor may round a few of 20,000 predictions the other way
+_SAME_CHECKSUM = 1e-5
 _ERROR_BETWEEN_VERSIONS = 0.05  # an earlier version of a model errs a little otherwise
 
 
@@ -40,6 +41,33 @@ def held_to_models(records: Sequence[Record], standard: Sequence[Record]) -> lis
         else record
         for record in records
     ]
+
+
+def with_another_fit(records: Sequence[Record], standard: Sequence[Record]) -> list[Record]:
+    """Return the records whose model is the `standard` one in name and version, but not in fit.
+
+    A library's version can do that, as scikit-learn's does to its booster.
+    """
+    by_world = _by_world(r for r in standard if r.metrics.get("track") != OWN_MODEL)
+
+    def is_refitted(record: Record) -> bool:
+        same_fit = [
+            _is_same_fit(record.metrics, other.metrics)
+            for other in by_world.get(_world(record), ())
+            if _model(other.metrics) == _model(record.metrics)
+            and model_version(other) == model_version(record)
+        ]
+        return bool(same_fit) and not any(same_fit)
+
+    return [r for r in records if r.metrics.get("track") == SAME_MODEL and is_refitted(r)]
+
+
+def _is_same_fit(ours: Metrics, theirs: Metrics) -> bool:
+    """Compare the judge's checksums or, for an earlier release's results, the models' errors."""
+    for name, slack in (("judged_checksum", _SAME_CHECKSUM), ("train_error", _SAME_ERROR)):
+        if name in ours and name in theirs:
+            return bool(abs(ours[name] - theirs[name]) <= slack)
+    return True
 
 
 def _inferred_track(record: Record, world: Sequence[Record]) -> str:

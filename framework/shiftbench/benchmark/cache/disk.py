@@ -1,7 +1,7 @@
 """The cache that a worker installs: it makes each slow call once, across runs and processes."""
 
 from collections.abc import Callable, Sequence
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from time import perf_counter
 from typing import Any, TypeVar, cast
 
@@ -17,10 +17,16 @@ class DiskCache:
     """Answers calls from a folder. No trouble with the folder or an entry ever fails a call.
 
     min_seconds: a call that is quicker than this is not worth storing.
+    on_wait: is told of the seconds spent waiting for another process's call, as they pass.
     """
 
-    def __init__(self, folder: CacheFolder, min_seconds: float = 0.05) -> None:
-        self._folder, self._min_seconds = folder, min_seconds
+    def __init__(
+        self,
+        folder: CacheFolder,
+        min_seconds: float = 0.05,
+        on_wait: Callable[[float], None] = lambda _: None,
+    ) -> None:
+        self._folder, self._min_seconds, self._on_wait = folder, min_seconds, on_wait
         self._keys = Keys()
         self.seconds_saved = 0.0
 
@@ -44,9 +50,19 @@ class DiskCache:
     ) -> CachedResult:
         if not self._folder.is_writable():
             return self._make(function, arguments)
-        with self._folder.locked(key):
+        has_waited = False
+
+        def on_wait(seconds: float) -> None:
+            nonlocal has_waited
+            has_waited = True
+            self._on_wait(seconds)
+
+        with ExitStack() as lock:
+            lock.enter_context(self._folder.locked(key, on_wait))
             if made_meanwhile := self._load(key, arguments):
                 return made_meanwhile
+            if has_waited:  # in vain, so the result cannot be stored and nobody should wait again
+                lock.close()
             result = self._make(function, arguments)
             if result.seconds >= self._min_seconds:
                 self._store(key, result, arguments)

@@ -3,13 +3,14 @@
 import math
 import os
 import re
+import stat
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from attrs import frozen
-from filelock import FileLock
+from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
 from shiftbench.errors import InputError
@@ -17,6 +18,7 @@ from shiftbench.output import atomic
 
 _DEFAULT_MEGABYTES = 2_000
 _LONGEST_WAIT = 3_600  # seconds for another process's fit, in case that process is suspended
+_WAIT_STEP = 0.1  # seconds
 _ABANDONED_AFTER = 24 * 3_600  # seconds after which a lock or scratch file is a killed worker's
 # The user may name a folder that holds other things, so only files named like these are deleted.
 _ENTRY = re.compile(r"[0-9a-f]{64}\.fit")
@@ -46,15 +48,24 @@ class CacheFolder:
                 f"SHIFTBENCH_CACHE_MB={size} is not a size. Give a number of megabytes above 0, "
                 "or set SHIFTBENCH_CACHE=off."
             )
-        path = Path(setting) if setting else user_cache_path("shiftbench", appauthor=False)
-        with suppress(RuntimeError):  # there may be no home folder
-            path = path.expanduser()
-        return cls(path.absolute(), megabytes * 1e6)
+        try:
+            path = Path(setting) if setting else user_cache_path("shiftbench", appauthor=False)
+            return cls(path.expanduser().absolute(), megabytes * 1e6)
+        except (RuntimeError, KeyError):  # there is no home folder
+            return None
 
     def is_writable(self) -> bool:
-        """Make the folder if need be, and tell whether it takes new entries."""
+        """Make the folder if need be, and tell whether it takes new entries.
+
+        Models may hold rows, so it is closed to other users unless it holds other things too.
+        """
         with suppress(OSError):
-            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)  # models may hold rows
+            self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            mode, names = self.path.stat().st_mode, (path.name for path in self.path.iterdir())
+            is_open = mode & 0o077 and not mode & stat.S_ISVTX  # a sticky one is shared, like /tmp
+            if is_open and all(_ENTRY.fullmatch(n) or _TEMPORARY.fullmatch(n) for n in names):
+                with suppress(OSError):  # it may be another user's
+                    self.path.chmod(mode & 0o700)
             return os.access(self.path, os.W_OK)
         return False
 
@@ -69,12 +80,13 @@ class CacheFolder:
         """Store an entry whole or not at all, and delete the least recently used to make room."""
         if len(data) <= self.max_bytes:
             with atomic(self._entry(key)) as scratch:
+                scratch.touch(mode=0o600)
                 scratch.write_bytes(data)
             self._trim()
 
     @contextmanager
-    def locked(self, key: str) -> Iterator[None]:
-        """Wait for any other process that is making this entry.
+    def locked(self, key: str, on_wait: Callable[[float], None]) -> Iterator[None]:
+        """Wait for any other process that is making this entry, telling `on_wait` of the seconds.
 
         The lock only saves work, since entries are replaced whole. So the block runs without it
         if it cannot be had.
@@ -82,8 +94,15 @@ class CacheFolder:
         path = self.path / f"{key}.fit.lock"
         with ExitStack() as stack:
             with suppress(OSError, NotImplementedError):
-                stack.enter_context(FileLock(path, timeout=_LONGEST_WAIT))
-                stack.callback(_delete, path)
+                for _ in range(int(_LONGEST_WAIT / _WAIT_STEP)):
+                    start = time.monotonic()
+                    try:
+                        stack.enter_context(FileLock(path, timeout=_WAIT_STEP))
+                    except Timeout:
+                        on_wait(time.monotonic() - start)
+                    else:
+                        stack.callback(_delete, path)
+                        break
             yield
 
     def _entry(self, key: str) -> Path:

@@ -2,11 +2,12 @@
 
 import hashlib
 import platform
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, cached_property
-from importlib.metadata import version
+from importlib.metadata import distributions, version
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from shiftbench.digests import file_digest, text_digest
 _ROOT = Path(__file__).parents[2]
 # The parts of the core on which any model may rest. They are digested whole.
 _CORE = ("benchmark/cache", "components", "engine", "sklearn_bridge", "storage")
+_HEADER = re.compile(r"^(Name|Version): (.*)$", re.MULTILINE)
+_COMMIT = re.compile(r'"commit_id": "\w+"')
 
 
 class NoKeyError(Exception):
@@ -104,10 +107,15 @@ def _describe(value: object) -> str:
 
 @cache
 def installed_versions() -> dict[str, str]:
-    """Return every installed package's version. Folder names tell it faster than metadata does."""
+    """Return every installed package's version, and for one from a repository its commit."""
     versions: dict[str, str] = {}
-    for folder in sys.path:
-        for path in Path(folder).glob("*.dist-info"):
-            name, _, number = path.stem.partition("-")
-            versions.setdefault(name.lower(), number)
+    for package in distributions():
+        # The headers are enough, and far quicker to search than to parse.
+        text = (
+            package.read_text("METADATA") or package.read_text("PKG-INFO") or package.read_text("")
+        )
+        headers = dict(_HEADER.findall(text or "")[::-1])
+        name = re.sub(r"[-_.]+", "_", headers.get("Name", "").strip().lower())
+        origin = package.read_text("direct_url.json") or ""
+        versions.setdefault(name, headers.get("Version", "") + "".join(_COMMIT.findall(origin)))
     return versions

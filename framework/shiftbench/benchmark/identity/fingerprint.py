@@ -47,11 +47,14 @@ class Fingerprints:
     def for_data(self, component: Component) -> str:
         """Digest the files that a dataset reads, or return "" if there are none."""
         files = component.files() if isinstance(component, Dataset) else ()
-        if absent := [path for path in files if not path.is_file()]:
+        if absent := [path for path in files if not path.exists()]:
             raise InputError(
                 f"{component.name} needs the data file {absent[0]}, which is not in "
                 f"{Path.cwd()}. Give a path that exists wherever trials run."
             )
+        files = tuple(
+            part for path in files for part in (_parts(path) if path.is_dir() else [path])
+        )
         digests = [f"{index}:{self._path(path)}" for index, path in enumerate(files)]
         return _joined(digests) if digests else ""
 
@@ -63,6 +66,12 @@ class Fingerprints:
         folders = getattr(sys.modules[module.partition(".")[0]], "__path__", ())
         packaged = [self._path(Path(folder)) for folder in folders]
         return _joined(packaged + [text_digest(source.text) for source in sources_behind(module)])
+
+
+def _parts(folder: Path) -> list[Path]:
+    from shiftbench.tables.parquet import files_in  # polars is slow to import
+
+    return files_in(folder)
 
 
 def _path_digest(path: Path) -> str:

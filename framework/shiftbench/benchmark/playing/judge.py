@@ -133,6 +133,7 @@ def _conditions(stage: Stage) -> Metrics:
     if fitted := stage.suite_model:
         found["judged_model"] = fitted.model.spec
         found["judged_degree"] = fitted.degree or default_degree
+        found["judged_checksum"] = fitted.checksum
         found["model_from_suite"] = isinstance(stage.trial, PlannedTrial)
     return found
 

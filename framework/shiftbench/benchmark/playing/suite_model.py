@@ -25,6 +25,12 @@ class SuiteModel:
         self.hypothesis = private_copy(world.training.fit(model, degree))
         self._scores = self.hypothesis.class_scores(self._probe)
 
+    @property
+    def checksum(self) -> float:
+        """A weighted mean of its scores, which another fit moves and rounding hardly does."""
+        scores = np.arcsinh(np.nan_to_num(self._scores)).ravel()
+        return float(np.mean(scores * np.sin(np.arange(len(scores)))))
+
     def agrees_with(self, hypothesis: Hypothesis, rows: Rows) -> bool:
         """Return whether the hypothesis gives every row the model's label."""
         return np.array_equal(hypothesis.predict(rows), self.hypothesis.predict(rows))

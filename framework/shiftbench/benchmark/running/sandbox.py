@@ -109,9 +109,11 @@ class Sandbox:
             # Its children may hold the pipe open after it has died, so the end is not waited for.
             ended = process.poll() is not None or not self._wanted()
             with suppress(Empty):
-                if reply := self._replies.get(timeout=min(left, _POLL_SECONDS)):
-                    return json.loads(reply)
-                ended = True
+                if not (line := self._replies.get(timeout=min(left, _POLL_SECONDS))):
+                    raise EOFError
+                if not isinstance(reply := json.loads(line), float):
+                    return reply
+                deadline += reply  # it has waited so long for another worker's fit
             if ended:
                 raise EOFError
         raise Empty

@@ -1,9 +1,13 @@
-"""The program in a worker process: it reads trials and writes records, one JSON line each."""
+"""The program in a worker process: it reads trials and writes records, one JSON line each.
+
+A line that holds a number is the seconds for which it has just waited for another worker.
+"""
 
 import faulthandler
 import json
 import os
 import sys
+from functools import partial
 from queue import SimpleQueue
 from threading import Thread
 from typing import TextIO
@@ -31,7 +35,7 @@ def main() -> None:
     Thread(target=_listen, args=(incoming, lines), daemon=True).start()
 
     folder = CacheFolder.from_environment()
-    with using_cache(DiskCache(folder) if folder else None):
+    with using_cache(DiskCache(folder, on_wait=partial(print, file=outgoing)) if folder else None):
         _serve(lines, outgoing)
 
 
