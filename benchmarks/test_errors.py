@@ -65,7 +65,7 @@ def attacked(seed):
     for audit in range(50):
         with warnings.catch_warnings(action="ignore"):
             model.certify(batch.rows, batch.labels[model.audit_rows(batch.rows, 300, audit)])
-        model._fitted = evolve(model._fitted, audits=())  # each audit is a first one
+        model._state = evolve(model._state, audits=())  # each audit is a first one
         kept = model.keeps(batch.rows)
         yield kept.mean(), wrong[kept].mean() if kept.any() else 0.0
 

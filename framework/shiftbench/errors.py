@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from difflib import get_close_matches
+from numbers import Integral
 
 
 class InputError(ValueError):
@@ -16,3 +17,9 @@ def did_you_mean(word: str, names: Iterable[str]) -> str:
     """Return a sentence that suggests the closest names, with a leading space, or "" if none."""
     close = get_close_matches(word, list(names), n=3, cutoff=0.6)
     return f" Did you mean {' or '.join(map(repr, close))}?" if close else ""
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    """Refuse anything but an integer of at least `least`."""
+    if not isinstance(value, Integral) or int(value) < least:
+        raise InputError(f"{name} is {value!r}. Use an integer of at least {least}.")

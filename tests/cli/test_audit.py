@@ -47,11 +47,20 @@ def test_blank_and_deleted_rows_count_as_mistakes(cli, sheet):
 
 
 def test_a_second_audit_is_stricter(cli, sheet):
-    sheet.write_csv("back.csv")
-    cli(CERTIFY)
+    """Both sheets show 4 mistakes in 120. That passes at 4%, and not at 0.22%."""
     assert "may hold labels" in cli(AUDIT, 2).stderr
-    cli(AUDIT.replace("0 --out sheet.csv", "1 --out back2.csv"))
-    assert "audit 2 of this batch" in said(cli(CERTIFY.replace("back.csv", "back2.csv")))
+    drawn = cli(AUDIT.replace("0 --out sheet.csv", "1 --out second.csv"))
+    assert "audit 2 of this batch" in said(drawn)
+    answers = pl.read_csv(cli("predict --load model test.csv").stdout.encode())
+    certified = []
+    for name in ("sheet.csv", "second.csv"):
+        rows = pl.read_csv(name)
+        rows = rows.with_columns(answers["prediction", "risk"][rows["row"]]).sort("risk")
+        labels = pl.when(pl.int_range(120) % 30 != 10).then("prediction")
+        rows.with_columns(outcome=labels).write_csv("back.csv")
+        certified.append(cli(CERTIFY).stdout.count(",false,"))
+    assert certified[0] > 550
+    assert certified[1] == 0
 
 
 def test_a_sheet_of_something_else_is_refused(cli, sheet):

@@ -64,17 +64,20 @@ def test_a_batch_in_another_order_or_less_some_rows_is_the_same_batch(cli, saved
     assert numbers == [[], ["2"], ["3"], ["4"], []]
 
 
-def test_the_commands_and_python_share_one_locked_ledger(cli, saved):
+def test_the_commands_and_python_share_one_ledger(cli, saved):
     cli(f"{AUDIT} --out sheet.csv")
     cli(f"{CERTIFY} sheet.csv")
     batch = pl.read_csv("test.csv")
     models = [sb.load("model").set_params(target_error=0.1) for _ in range(4)]
-    labels = [batch["outcome"][model.audit_rows(batch, 200)] for model in models]
+
+    def audit(model):
+        model.certify(batch, batch["outcome"][model.audit_rows(batch, 200)])
+
     with (
         warnings.catch_warnings(record=True, action="always") as caught,
         ThreadPoolExecutor() as pool,
     ):
-        list(pool.map(lambda model, own: model.certify(batch, own), models, labels))
+        list(pool.map(audit, models))
     numbers = re.findall(r"This is audit (\d)", " ".join(str(each.message) for each in caught))
     assert sorted(numbers) == ["2", "3", "4", "5"]
     assert len(Path("model.audits").read_text().splitlines()) == 5
@@ -191,7 +194,7 @@ def test_an_estimate_does_not_override_the_filter_on_a_moved_batch(cli, tables):
     assert "overrules the filter for" in said(cli(f"{line} --target-error 0.3"))
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_every_format_of_sheet_and_ledger_still_works(version, cli):
     shutil.copytree(FIXTURES / f"audit-v{version}", ".", dirs_exist_ok=True)
     ledger = Path("model.zip.audits").read_text()
@@ -202,7 +205,8 @@ def test_every_format_of_sheet_and_ledger_still_works(version, cli):
     assert ("stricter" in said(again), Path("model.zip.audits").read_text()) == (False, ledger)
     cli("audit --load model.zip batch.csv --audited sheet.csv --rows 200 --out more.csv")
     assert pl.read_csv("more.csv")["y"].count() == 100
-    assert "audit 2 of" in said(cli("predict --load model.zip batch.csv --audited more.csv"))
+    more = cli("predict --load model.zip batch.csv --audited more.csv")
+    assert ("audit 2 of" in said(more)) == (version < 3)  # today's sheets go on with their draw
 
 
 def test_a_released_sheet_certifies_by_the_saved_order_or_not_at_all(cli):
@@ -223,7 +227,7 @@ def test_a_released_sheet_certifies_by_the_saved_order_or_not_at_all(cli):
 
 def test_newer_formats_are_refused(cli, saved):
     cli(f"{AUDIT} --out sheet.csv")
-    Path("newer.csv").write_text(Path("sheet.csv").read_text().replace("_v2_", "_v3_"))
+    Path("newer.csv").write_text(Path("sheet.csv").read_text().replace("_v3_", "_v4_"))
     assert "Upgrade" in cli(f"{CERTIFY} newer.csv", 2).stderr
-    Path("model.audits").write_text(json.dumps({"version": 3}))
-    assert "Upgrade" in cli(f"{CERTIFY} sheet.csv", 2).stderr
+    Path("model.audits").write_text(json.dumps({"version": 4}))
+    assert "Upgrade" in cli(AUDIT, 2).stderr

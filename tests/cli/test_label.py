@@ -1,4 +1,3 @@
-import shutil
 from pathlib import Path
 
 import polars as pl
@@ -76,8 +75,6 @@ def test_sheets_that_cannot_serve_are_refused(cli, asked):
     assert "certify nothing" in said(cli(LEARN.replace("labelled", "audited"), 2))
     assert "no evidence" in said(cli(f"{LEARN} --audited sheet.csv", 2))
     assert "may hold labels" in said(cli("label --load model test.csv --out sheet.csv", 2))
-    shutil.copy("train.csv", "other.csv")
-    assert "another batch" in said(cli(LEARN.replace("test.csv", "other.csv"), 2))
     sheet = pl.read_csv("sheet.csv")
     pl.concat([sheet, sheet[:1].with_columns(outcome=pl.lit("fine"))]).write_csv("sheet.csv")
     assert "Give each row one label" in said(cli(LEARN, 2))

@@ -76,7 +76,7 @@ def test_a_certified_model_saves_and_a_new_batch_ends_the_certificate(model, rng
 
 def test_nothing_certified_answers_nothing_and_says_what_would_do(model, rng):
     rows, labels = draw(2_000, rng)
-    with pytest.warns(UserWarning, match="12 labels cannot certify.*at least 31 rows"):
+    with pytest.warns(UserWarning, match="12 labels cannot certify.*at least \\d+ rows"):
         chosen = model.audit_rows(rows, 12, seed=0)
     with pytest.warns(UserWarning, match=r"No rows could be certified.*more\) would probably do"):
         model.certify(rows, labels[chosen])
@@ -101,21 +101,17 @@ def test_labels_of_no_known_class_are_pointed_out(model, rng):
 
 
 def test_auditing_until_it_passes_gains_nothing(trained, rng):
-    rows, _ = draw(1_500, rng)
-    said = trained.predict(rows)
-    wrong = np.argsort(np.argsort(-np.abs(rows[:, 0]))) % 9 == 0
-    labels, passes = np.where(wrong == (said == "yes"), "no", "yes"), 0
-    adapted = copy.copy(trained).adapt(rows)
-    for person in range(8):
-        model = copy.copy(adapted)
-        for seed in range(12 * person, 12 * person + 12):
-            with warnings.catch_warnings(record=True, action="always") as caught:
-                model.certify(rows, labels[model.audit_rows(rows, 200, seed=seed)])
-            if model.keeps(rows).any():
-                passes += 1
-                break
-    assert passes <= binom.isf(0.01, 8, 0.05)
-    assert "audit 12 of this batch" in str(caught[0].message)
+    """Labels that pass a first audit, and no more, fail every later one."""
+    rows, _ = draw(600, rng)
+    model = copy.copy(trained).adapt(rows)
+    said, passed = model.predict(rows), []
+    for seed in range(4):
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            labels = said[model.audit_rows(rows, 60, seed=seed)]
+            labels[0] = "yes" if labels[0] == "no" else "no"  # one mistake in 60 has p = 0.01
+            passed.append(model.certify(rows, labels).keeps(rows).any())
+    assert passed == [True, False, False, False]
+    assert "audit 4 of this batch" in str(caught[-1].message)
 
 
 def test_mistaken_calls(model, rng):

@@ -215,3 +215,41 @@ def test_a_confirmed_crowd_is_answered_though_the_model_is_surer_of_the_old_clas
     model = sb.PQClassifier(model="logistic", degree=1).fit(*far_apart_classes(rng, 2, 900, 9))
     learn(model, batch, truth, 20)
     assert model.keeps(batch)[truth == 2].mean() > 0.9
+
+
+@pytest.mark.parametrize("mislabel", [lambda truth: 1 - truth, lambda truth: truth * 0 + 7])
+def test_corrected_labels_leave_no_trace_of_the_wrong_ones(mislabel, rng):
+    model, (batch, truth, is_crowd) = trained(), with_crowd(rng)
+    before = model.predict_proba(batch)
+    rows, _ = learn(model, batch, np.where(is_crowd, mislabel(truth), truth), 60)
+    assert np.mean(model.predict(batch)[is_crowd] != truth[is_crowd]) > 0.4
+    with pytest.warns(UserWarning, match="is as it was trained again"):
+        model.learn(batch, rows, truth[rows])
+    np.testing.assert_array_equal(model.predict_proba(batch), before)
+
+
+def test_a_crowd_is_refused_again_once_later_labels_contradict_it(rng):
+    model, (batch, truth, is_crowd) = trained(), with_crowd(rng)
+    learn(model, batch, truth, 30)
+    later, labels, in_later = with_crowd(rng)
+    labels[in_later] = rng.integers(2, size=in_later.sum())
+    learn(model, later, labels, 100)
+    assert model.adapt(batch).keeps(batch)[is_crowd].mean() < 0.1
+
+
+def test_learning_warns_of_a_parameter_that_needs_a_new_fit(rng):
+    model, (batch, truth) = trained("pq-drift").set_params(model="boosted"), with_new_rule(rng)
+    with pytest.warns(UserWarning, match="A new model takes effect only when you fit again"):
+        model.learn(batch, np.arange(100), truth[:100])
+
+
+def test_on_a_drifting_stream_labels_are_scored_first_and_the_estimate_follows(rng):
+    model, misses = trained("confidence"), []
+    for week in range(1, 7):
+        batch = rng.standard_normal((400, 4))
+        truth = (batch[:, :2] @ [np.cos(0.3 * week), np.sin(0.3 * week)] > 0).astype(int)
+        wrong = model.predict(batch) != truth
+        misses.append(wrong.mean() - model.estimate_error(batch))
+        rows, _ = learn(model, batch, truth, 80)
+    assert f"wrong on {wrong[rows].sum()} of the latest 80 labels" in model.notices_[-1]
+    assert np.mean(misses[2:]) < 0.06

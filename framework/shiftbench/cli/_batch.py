@@ -78,16 +78,19 @@ def sheet_options(rows: int) -> Callable[[Command], Command]:
 
 
 def check_outputs(
-    table: Path | None, others: Iterable[Path | None], inputs: Iterable[Path | None]
+    table: Path | None, others: list[Path | None], inputs: Iterable[Path | None]
 ) -> None:
     """Refuse, before any work, to write over an input or labels, or twice to one file."""
     from shiftbench.output import check_destination
-    from shiftbench.prediction.audit.sheet import holds_sheet
+    from shiftbench.prediction.audit.ledger import refuse_overwriting
+    from shiftbench.prediction.sheets.writing import holds_sheet
     from shiftbench.tables.writing import check_table_suffix
 
     taken = [path for path in inputs if path]
     if taken.count(Path("-")) > 1:
         raise click.UsageError("Standard input holds one table. Give the other as a file.")
+    for path in filter(None, [table, *others]):
+        refuse_overwriting(path)
     if table:
         check_table_suffix(table)
     for path in filter(None, [table, *others]):

@@ -2,7 +2,7 @@
 
 import itertools
 import shlex
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,10 +13,10 @@ from shiftbench.cli._table_options import READING_OPTIONS
 
 if TYPE_CHECKING:
     from shiftbench.prediction.audit.audit import Certified
-    from shiftbench.prediction.audit.sheet import Sheet
     from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.explanation.crowds import CrowdReport
     from shiftbench.prediction.monitoring import Finding
+    from shiftbench.prediction.sheets.reading import Sheet
 
 _USUAL_TARGET, _AUDIT_ROWS = 0.1, 200
 _STANDARD_INPUT = Path("-")
@@ -101,7 +101,7 @@ def after_writing_sheet(
     return _step(
         f"Fill in the column {column!r} for {count:,} rows, with a new name for a new class. "
         "Leave it blank where you cannot tell. Then:",
-        [*_learn_command(model, batch, sheet_file), *_keep_options(keep)],
+        [*_learn_command(model, (batch,), (sheet_file,)), *_repeated("--keep", keep)],
     )
 
 
@@ -109,7 +109,7 @@ def after_drawing_audit(
     column: str, count: int, model: Path, batch: Path, sheet_file: Path | None, keep: list[str]
 ) -> NextStep:
     """Say how to fill in the sheet of `audit`, and how to certify from it."""
-    outputs = "--out", _table(sheet_file, "answers"), *_keep_options(keep)
+    outputs = "--out", _table(sheet_file, "answers"), *_repeated("--keep", keep)
     return _step(
         f"Fill in the column {column!r} for {count:,} rows. A blank counts as a mistake. Then:",
         ["predict", "--load", model, batch, "--audited", sheet_file or "SHEET", *outputs],
@@ -117,12 +117,17 @@ def after_drawing_audit(
 
 
 def after_learning(
-    target: float | None, loaded: Path, saved: Path | None, batch: Path, sheet_file: Path
+    target: float | None,
+    loaded: Path | None,
+    saved: Path | None,
+    files: tuple[Path, ...],
+    sheets: tuple[Path, ...],
 ) -> NextStep:
+    batch, sheet_file = files[-1], sheets[-1]
     if saved is None:
         return _step(
             "Nothing was saved. Next, to keep what was learned and audit it, add --save:",
-            [*_learn_command(loaded, batch, sheet_file), *_given(*_PREDICTING)],
+            [*_learn_command(loaded, files, sheets), *_given(*_PREDICTING)],
         )
     target = target or _USUAL_TARGET
     options = "--target-error", target, "--rows", _AUDIT_ROWS
@@ -133,13 +138,14 @@ def after_learning(
 
 
 def after_audit(
-    certified: "Certified", sheet: "Sheet", model: Path, batch: Path, sheet_file: Path
+    certified: "Certified", sheet: "Sheet", model: Path, batch: Path, sheets: tuple[Path, ...]
 ) -> NextStep:
+    sheet_file = sheets[-1]
     if certified.further:
         more, certified_rows = certified.further
         total = sheet.stamp.count + more
         larger = unused_name(sheet_file, f"sheet-{total}{sheet_file.suffix or '.csv'}")
-        options = "--audited", sheet_file, "--rows", total, "--out", larger
+        options = *_repeated("--audited", sheets), "--rows", total, "--out", larger
         return _step(
             f"Next, {more:,} more labels would probably certify {certified_rows:,} rows:",
             ["audit", "--load", model, batch, *options],
@@ -148,7 +154,7 @@ def after_audit(
         return NextStep("Next, use the rows where abstain is false: more labels would add little.")
     return _step(
         "Next, correct the model from these labels. More would add little to this audit.",
-        [*_learn_command(model, batch, sheet_file), *_given("keep")],
+        [*_learn_command(model, (batch,), sheets), *_given("keep")],
     )
 
 
@@ -175,8 +181,8 @@ def _table(beside: Path | None, stem: str) -> Path:
     return unused_name(beside, f"{stem}.xlsx" if is_workbook else f"{stem}.csv")
 
 
-def _keep_options(columns: list[str]) -> list[str]:
-    return [word for column in columns for word in ("--keep", column)]
+def _repeated(option: str, values: Iterable[object]) -> list[object]:
+    return [word for value in values for word in (option, value)]
 
 
 def _label_rows(
@@ -201,10 +207,13 @@ def _label_rows(
     return _step(sentence, *commands)
 
 
-def _learn_command(model: Path, batch: Path, sheet_file: Path | None) -> list[object]:
-    learned = unused_name(model, f"{model.stem}-learned{model.suffix}")
-    outputs = "--save", learned, "--out", _table(sheet_file or model, "answers")
-    return ["predict", "--load", model, batch, "--labelled", sheet_file or "SHEET", *outputs]
+def _learn_command(
+    model: Path | None, files: tuple[Path, ...], sheets: tuple[Path | None, ...]
+) -> list[object]:
+    learned = unused_name(model, f"{model.stem}-learned{model.suffix}" if model else "model.zip")
+    labelled = _repeated("--labelled", (sheet or "SHEET" for sheet in sheets))
+    outputs = "--save", learned, "--out", _table(sheets[-1] or model, "answers")
+    return ["predict", *(["--load", model] if model else []), *files, *labelled, *outputs]
 
 
 def _step(sentence: str, *commands: list[Any]) -> NextStep:

@@ -27,9 +27,11 @@ if TYPE_CHECKING:
 )
 @click.option(
     "--audited",
+    multiple=True,
     type=_batch.TABLE,
     metavar="FILE",
-    help="An earlier sheet to go on from. Its labels are filled in, and count among --rows.",
+    help="An earlier sheet to go on from. Its labels are filled in, and count among --rows. "
+    "Repeatable.",
 )
 @_batch.trusted_option
 @table_options
@@ -40,7 +42,7 @@ def command(
     target_error: float | None,
     rows: int,
     seed: int | None,
-    audited: Path | None,
+    audited: tuple[Path, ...],
     out: Path | None,
     trusted: tuple[str, ...],
     read_options: "ReadOptions",
@@ -52,13 +54,17 @@ def command(
     With the labels filled in, `predict --audited` certifies the error among the rows that it
     answers, under any shift at all.
     """
-    _batch.check_outputs(out, [], [test, load, audited, *plugins])
+    _batch.check_outputs(out, [], [test, load, *audited, *plugins])
 
     from shiftbench.cli import _screen
-    from shiftbench.prediction.audit.audit import Audit
-    from shiftbench.prediction.audit.sheet import Sheet, Stamp, identifying_columns, sheet_columns
+    from shiftbench.prediction.audit.audit import Audit, about_the_ledger, stricter
+    from shiftbench.prediction.audit.certifying import go_on, stamp_of
+    from shiftbench.prediction.audit.ledger import Ledger
+    from shiftbench.prediction.audit.subject import Subject
     from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.model_files.manifest import ledger_of, read_model
+    from shiftbench.prediction.sheets.reading import Sheet
+    from shiftbench.prediction.sheets.writing import identifying_columns, sheet_columns
     from shiftbench.tables.body import EVERY
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.writing import write_table
@@ -77,17 +83,19 @@ def command(
         adapted = AdaptedBatch.adapt(
             fitted.with_options(target_error=target_error), batch, registry
         )
-        audit = (
-            earlier.extended(adapted, rows, seed) if earlier else Audit.draw(adapted, rows, seed)
-        )
+        subject, ledger = Subject.of(adapted), Ledger(saved.audits, ledger_of(load))
+        if earlier:
+            audit, ledger = go_on(earlier, subject, rows, seed, ledger)
+        else:
+            audit, ledger = Audit.draw(subject, rows, seed, ledger)
     labels = earlier.labels if earlier else {}
-    columns = sheet_columns(fitted, Stamp.from_audit(audit), audit.rows, table, labels)
+    columns = sheet_columns(fitted, stamp_of(audit), audit.rows, table, labels)
     write_table(columns, out)
-    if hopeless := audit.why_hopeless(saved.audits, ledger_of(load)):
+    if hopeless := audit.why_hopeless():
         step = _next_step.NextStep(f"Do not label this sheet. {hopeless}")
     else:
         label_column, blank = list(columns)[2], len({*audit.rows.tolist()} - labels.keys())
         keep = identifying_columns(fitted, table)
         step = _next_step.after_drawing_audit(label_column, blank, load, test, out, keep)
     notices = [*table.notices, *batch.notices, *(earlier.notices if earlier else ())]
-    _screen.show_step(notices, step)
+    _screen.show_step([*notices, *stricter(audit.turn.number), *about_the_ledger(ledger)], step)

@@ -40,9 +40,10 @@ def command(
 
     from shiftbench.cli import _screen
     from shiftbench.errors import InputError
-    from shiftbench.prediction.audit.sheet import Stamp, identifying_columns, sheet_columns
     from shiftbench.prediction.learning.learning import rows_to_label
     from shiftbench.prediction.model_files.manifest import read_model
+    from shiftbench.prediction.sheets.stamps import Stamp
+    from shiftbench.prediction.sheets.writing import identifying_columns, sheet_columns
     from shiftbench.tables.body import EVERY
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.writing import write_table
@@ -57,7 +58,7 @@ def command(
         chosen = rows_to_label(fitted, batch, rows, seed, registry)
     if not len(chosen):
         raise InputError("The model has learned from every row of this batch. None is left.")
-    stamp = Stamp.for_learning(fitted, batch, chosen)
+    stamp = Stamp.for_learning(fitted, fitted.identify(batch.rows), chosen)
     columns = sheet_columns(fitted, stamp, chosen, table, {})
     write_table(columns, out)
     label_column, keep = list(columns)[2], identifying_columns(fitted, table)

@@ -74,15 +74,18 @@ _TRAINING_OPTIONS = (*_ROLES, "model", "degree", "categorical", "ignore", "proba
 )
 @click.option(
     "--labelled",
+    multiple=True,
     type=_batch.TABLE,
     metavar="FILE",
-    help="A labelled sheet of `shiftbench label` or `audit` to learn from. Needs --load.",
+    help="Rows to learn from: a sheet, or any table that has the label. Repeatable.",
 )
 @click.option(
     "--audited",
+    multiple=True,
     type=_batch.TABLE,
     metavar="FILE",
-    help="The labelled sheet of `shiftbench audit`, which certifies the target. Needs --load.",
+    help="The labelled sheet of `shiftbench audit`, which certifies the target. Needs --load. "
+    "Repeatable.",
 )
 @click.option("--out", type=_batch.OUTPUT, metavar="FILE", help="Write here, as its suffix says.")
 @click.option("--save", type=_batch.OUTPUT, metavar="FILE", help="Also write a model file.")
@@ -96,8 +99,8 @@ def command(
     out: Path | None,
     save: Path | None,
     load: Path | None,
-    labelled: Path | None,
-    audited: Path | None,
+    labelled: tuple[Path, ...],
+    audited: tuple[Path, ...],
     report: Path | None,
     verbose: bool,
     seed: int | None,
@@ -117,7 +120,7 @@ def command(
     chosen = {name: value for name, value in options.items() if value not in (None, ())}
     _check_usage(files, load, chosen)
     _check_sheets(load, labelled, audited)
-    _batch.check_outputs(out, [save, report], [*files, load, labelled, audited, *plugins])
+    _batch.check_outputs(out, [save, report], [*files, load, *labelled, *audited, *plugins])
     if seed is not None:
         chosen["random_state"] = seed
 
@@ -125,13 +128,14 @@ def command(
 
     from shiftbench.cli import _screen
     from shiftbench.notes import Note
+    from shiftbench.prediction.audit.certifying import certify
     from shiftbench.prediction.audit.ledger import Ledger
-    from shiftbench.prediction.audit.sheet import Sheet
     from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.learning.learning import learn
     from shiftbench.prediction.model_files import manifest
     from shiftbench.prediction.reporting import batch_labels, only_label_column, summarise
     from shiftbench.prediction.saved import Saved
+    from shiftbench.prediction.sheets.reading import Sheet, read_labelled_rows
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.roles import kept_columns
 
@@ -140,11 +144,12 @@ def command(
         doing("Loading the model" if load else "Training")
         if load:
             saved, notices = manifest.read_model(load, trusted), list[str]()
-            fitted, ledger = saved.fitted.with_options(**chosen), manifest.ledger_of(load)
+            fitted = saved.fitted.with_options(**chosen)
             fitted.recipe.check_steps(registry)
         else:
             fitted, notices = _train(files[0], read_options, chosen, keep, registry)
-            saved, ledger = Saved(fitted), None
+            saved = Saved(fitted)
+        ledger = Ledger(saved.audits, manifest.ledger_of(load) if load else None)
 
         doing("Reading the batch")
         label = fitted.label_coding.column
@@ -155,33 +160,27 @@ def command(
         del table  # it may be large, and the encoded rows are all that is needed from here on
 
         doing("Adapting to the batch")
-        audits, about_labels, step = saved.audits, None, None
-        if load and labelled:
-            sheet = Sheet.read(labelled, read_options, fitted, batch, to_learn=True)
-            with Ledger.locked(audits, ledger) as opened:
-                audits = opened.lines
-            result = learn(fitted, batch, sheet.to_learn_from(), registry)
-            fitted, about_labels = (
-                result.fitted,
-                [Note("Learned", s) for s in result.sentences],
-            )
-            notices += [*sheet.notices, *result.notices]
-            step = _next_step.after_learning(
-                fitted.recipe.target_error, load, save, batch_file, labelled
-            )
-        if load and ledger and audited:
+        about_labels, step = None, None
+        if labelled:
+            new, read = read_labelled_rows(labelled, read_options, fitted, batch)
+            result = learn(fitted, batch, new, registry)
+            fitted, about_labels = result.fitted, [Note("Learned", s) for s in result.sentences]
+            notices += [*read, *result.notices]
+            target = fitted.recipe.target_error
+            step = _next_step.after_learning(target, load, save, files, labelled)
+        if load and audited:
             sheet = Sheet.read(audited, read_options, fitted, batch)
             notices += sheet.notices
             sheet.check_target(chosen.get("target_error"))
-            certified = sheet.certify(AdaptedBatch.adapt(fitted, batch, registry), saved, ledger)
-            adapted, audits = certified.adapted, certified.audits
-            about_labels = [Note("Audit", each) for each in certified.warnings]
+            adapted = AdaptedBatch.adapt(fitted, batch, registry)
+            certified, ledger = certify(sheet, adapted, saved, ledger)
+            adapted, about_labels = certified.adapted, certified.notes
             step = _next_step.after_audit(certified, sheet, load, batch_file, audited)
         else:
             adapted = AdaptedBatch.adapt(fitted, batch, registry).meeting_target()
         adapted = evolve(adapted, progress=lambda done: doing(f"Answered {done:,} rows"))
 
-        truth = batch_labels(fitted, label_table, len(batch.rows))
+        truth = batch_labels(adapted, label_table)
         notices += truth.notices
         try_options = verbose or bool(report)
         summary = summarise(adapted, truth, carried, about_labels, try_options=try_options)
@@ -190,8 +189,8 @@ def command(
             adapted, summary.crowds, files, save or load, out
         )
         if save:
-            saved = Saved(adapted.fitted, adapted.policy, adapted.crowds, audits)
-            manifest.write_model(saved, save, ledger)
+            saved = Saved(adapted.fitted, adapted.policy, adapted.crowds, ledger.remembered)
+            manifest.write_model(saved, save, ledger.path)
         if report:
             title = f"Predictions for {_batch.title(batch_file)}"
             _batch.write_report(summary, title, notices, step, report)
@@ -239,11 +238,9 @@ def _write_answers(
     write_table(_batch.with_crowd(_batch.with_kept(columns, carried), summary.crowds.numbers), out)
 
 
-def _check_sheets(load: Path | None, labelled: Path | None, audited: Path | None) -> None:
+def _check_sheets(load: Path | None, labelled: tuple[Path, ...], audited: tuple[Path, ...]) -> None:
     if audited and not load:
         raise click.UsageError("An audit is of one saved model. Give it with --load FILE.")
-    if labelled and not load:
-        raise click.UsageError("A sheet comes from a saved model. Give it with --load FILE.")
     if labelled and audited:
         raise click.UsageError(
             "Rows that were learned from are no evidence. Learn first, with --labelled and --save, "

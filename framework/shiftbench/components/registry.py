@@ -49,6 +49,18 @@ class Problem:
         return f"Plugin {self.plugin} (from {self.provider}): {self.cause}"
 
 
+_BUILT_IN_COMPONENTS: dict[str, tuple[list[type[Component]], list[str]]] = {}
+
+
+def _components(plugin: Plugin) -> tuple[list[type[Component]], list[str]]:
+    """Fire a plugin's hooks. The built-in ones never change, and are asked once."""
+    if plugin.provider != BUILT_IN:
+        return load_components(plugin)
+    if plugin.name not in _BUILT_IN_COMPONENTS:
+        _BUILT_IN_COMPONENTS[plugin.name] = load_components(plugin)
+    return _BUILT_IN_COMPONENTS[plugin.name]
+
+
 @frozen
 class Registry:
     """Component classes by kind and name. There is no global one: each process builds its own."""
@@ -73,7 +85,7 @@ class Registry:
     def add(self, plugin: Plugin) -> None:
         """Register a plugin's components, or record why not."""
         try:
-            classes, faults = load_components(plugin)
+            classes, faults = _components(plugin)
         except (Exception, SystemExit) as error:
             named = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
             self.problems.append(Problem(plugin.name, plugin.provider, f"{named}{error}"))

@@ -20,16 +20,20 @@ from shiftbench.components.crowds import CrowdFinder
 from shiftbench.components.learners import ErrorEstimator, PQLearner
 from shiftbench.components.registry import Registry
 from shiftbench.components.scenarios import Distribution
+from shiftbench.digests import array_digest
 from shiftbench.engine.arrays import Floats, Indices, Mask
+from shiftbench.engine.copies import row_keys
 from shiftbench.engine.selector import Certificate
 from shiftbench.errors import InputError
 from shiftbench.prediction import estimates, targets
-from shiftbench.prediction.audit.audit import Audit
+from shiftbench.prediction.audit.audit import Audit, about_the_ledger
 from shiftbench.prediction.audit.ledger import Ledger
+from shiftbench.prediction.audit.subject import Subject
 from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation import summary
 from shiftbench.prediction.explanation.crowds import why_not_named
 from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.learned import LabelledRows
 from shiftbench.prediction.learning.learning import learn, rows_to_label
 from shiftbench.prediction.policy import Policy
 from shiftbench.prediction.recipe import Recipe
@@ -69,8 +73,9 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     `notices_` on how the columns were read. After `adapt`: `certificate_`.
     """
 
+    _state: Saved
     _ledger_file: Path | None = None  # beside the model file, once it has been saved or loaded
-    _adapted_to: str | None = None  # the batch's digest
+    _adapted_to: str | None = None  # a digest of the batch, with any scores beside its rows
     _audit: Audit | None = None  # the one that waits for labels
     _needs_refit: tuple[str, ...] = ()  # the parameters that were set too late to take effect
 
@@ -128,8 +133,10 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         }
         recipe = Recipe(**self.get_params(deep=False) | settled)
         trained = train(labelled, recipe, Registry.discover())
-        self._state = Saved(evolve(trained, notices=notices + trained.notices))
-        self._ledger_file = self._adapted_to = self._audit = None
+        # Fitting again is no fresh start for a batch that was audited before.
+        audits = self._state.audits if self.__sklearn_is_fitted__() else ()
+        self._state = Saved(evolve(trained, notices=notices + trained.notices), audits=audits)
+        self._adapted_to = self._audit = None
         self._needs_refit = ()
         for warning in output_warnings(trained.user_model):
             warnings.warn(warning, stacklevel=2)
@@ -174,21 +181,20 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def learn(self, X: Any, rows: ArrayLike, labels: ArrayLike) -> Self:
         """Correct the model from the `labels` of some `rows` of the batch `X`, and adapt to it.
 
-        The labels add to those of earlier calls, and None stands for no label. One that training
-        lacks becomes a new class, with a warning. If cross-validation shows no gain, the model
-        stays as it was, and a warning says so. A crowd whose labels agree with the model is
-        answered again. A classifier of your own is never changed.
+        The labels add to those of earlier calls, or replace a row's own, and None stands for no
+        label. One that training lacks becomes a new class, with a warning. If cross-validation
+        shows no gain, the model is as it was trained, and a warning says so. A crowd whose labels
+        agree with the model is answered again. A classifier of your own is never changed.
         """
         batch, fitted, registry = self._encode(X), self._current(), Registry.discover()
         texts = targets.read_labelled_rows(rows, labels, fitted.label_coding, len(batch.rows))
-        with Ledger.locked(self._state.audits, self._ledger_file) as ledger:
-            self._state = evolve(self._state, audits=ledger.lines)
-        result = learn(fitted, batch, texts, registry)
+        new = LabelledRows.of(batch, fitted.identify(batch.rows), texts)
+        result = learn(fitted, batch, new, registry)
         self._keep(AdaptedBatch.adapt(result.fitted, batch, registry).meeting_target())
         self._audit = None
         for notice in result.notices:
             warnings.warn(notice, stacklevel=2)
-        if not result.corrected:
+        if not result.fitted.is_corrected:
             warnings.warn(" ".join(result.sentences), stacklevel=2)
         return self
 
@@ -196,20 +202,17 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Return the positions of `count` random rows of `X` to label for `certify`, or of all.
 
         It needs `target_error`. Whoever made the batch must not know the `seed`; None takes a
-        secret one. Asked again with a larger `count`, it returns the same rows first. Rows that
-        were learned from are never among them.
+        secret one. Asked again with a larger `count`, it returns the same rows first. Any other
+        draw from this batch makes the test stricter. Rows that were learned from are never drawn.
         """
-        batch, earlier = self._encode(X), self._audit
-        digest = self._fitted.identify(batch.rows).digest
-        if (
-            seed is None
-            and earlier
-            and (earlier.batch.digest, earlier.target) == (digest, self.target_error)
-        ):
+        subject, earlier = Subject.of(self._adapted_once(self._encode(X))), self._audit
+        if seed is None and earlier and earlier.subject.digest == subject.digest:
             seed = earlier.seed
-        self._audit = Audit.draw(self._adapted_once(batch), count, seed)
-        if hopeless := self._audit.why_hopeless(self._state.audits, self._ledger_file):
-            warnings.warn(hopeless, stacklevel=2)
+        ledger = Ledger(self._state.audits, self._ledger_file)
+        self._audit, ledger = Audit.draw(subject, count, seed, ledger)
+        self._state = evolve(self._state, audits=ledger.remembered)
+        for warning in filter(None, [self._audit.why_hopeless(), *about_the_ledger(ledger)]):
+            warnings.warn(warning, stacklevel=2)
         return self._audit.rows.copy()
 
     def certify(self, X: Any, labels: ArrayLike) -> Self:
@@ -219,17 +222,19 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
         If nothing can be certified no row is kept, and a warning says what would probably do.
         """
-        audit, digest = self._audit, self._fitted.identify(self._encode(X).rows).digest
-        if audit is None or audit.batch.digest != digest:
-            raise InputError("No rows of this batch were chosen. Call audit_rows(X, count) first.")
-        if audit.target != self.target_error:
+        audit, batch = self._audit, self._encode(X)
+        if audit is None or not audit.subject.holds(batch):
+            raise InputError(
+                "No rows of this batch, with these predictions, were chosen. Call audit_rows(X, "
+                "count) first."
+            )
+        if audit.subject.target != self.target_error:
             raise InputError("target_error has changed since audit_rows. Call that again.")
         matched = targets.read_labels(labels, self._fitted.label_coding, len(audit.rows))
-        certified = audit.certify(matched, self._state.audits, self._ledger_file)
-        self._state = evolve(self._state, audits=certified.audits)
+        certified = audit.certify(matched)
         self._keep(certified.adapted)
-        if certified.warnings:
-            warnings.warn(" ".join(certified.warnings), stacklevel=2)
+        if certified.notes:
+            warnings.warn(" ".join(certified.notes), stacklevel=2)
         return self
 
     def predict(self, X: Any) -> NDArray[Any]:
@@ -291,10 +296,11 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
 
     @property
     def notices_(self) -> tuple[str, ...]:
-        """Notes on how the columns were read, and on what the model was given."""
+        """Notes on how columns were read, what the model was given, and how it did on labels."""
         fitted = self._fitted
         notes = *fitted.encoder.notices, *fitted.notices, *summary.order_warning(fitted.ordered)
-        return tuple(map(str, notes))
+        scored = [fitted.learned.scored] if fitted.learned and fitted.learned.scored else []
+        return tuple(map(str, [*notes, *scored]))
 
     @property
     def certificate_(self) -> Certificate:
@@ -325,14 +331,14 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         """Adapt to a batch, unless the policy at hand is for this batch and these parameters."""
         fitted, registry = self._current(), Registry.discover()
         unchanged = all(getattr(self._fitted.recipe, n) == getattr(self, n) for n in _SELECTING)
-        if unchanged and self._adapted_to == fitted.identify(batch.rows).digest:
+        if unchanged and self._adapted_to == array_digest([row_keys(batch.rows)]):
             return AdaptedBatch(fitted, batch, self._policy, registry)
         return AdaptedBatch.adapt(fitted, batch, registry)
 
     def _keep(self, adapted: AdaptedBatch) -> None:
         """Answer from now on as was chosen for this batch."""
         self._state = Saved(adapted.fitted, adapted.policy, adapted.crowds, self._state.audits)
-        self._adapted_to = adapted.identity.digest
+        self._adapted_to = array_digest([row_keys(adapted.batch.rows)])
 
     def _encode(self, X: Any) -> Encoded:
         X = _with_columns(X)

@@ -40,8 +40,11 @@ def estimate(fitted: Fitted, batch: Rows, registry: Registry) -> Estimate:
     wrong = _held_out_mistakes(fitted)
     is_default = fitted.recipe.estimator == defaults.ESTIMATOR
     if fitted.is_corrected and is_default:  # the training rows say little about such a model
-        error = float(mistake_chances(fitted, batch).mean())
-        return Estimate(error, float(wrong.mean()), len(wrong), from_labels=True)
+        assert fitted.learned
+        chances, scored = mistake_chances(fitted, batch), fitted.learned.scored
+        if scored and fitted.identify(batch).digest not in fitted.learned.labelled.batches:
+            chances = _with_offset(chances, scored.staleness)
+        return Estimate(float(chances.mean()), float(wrong.mean()), len(wrong), from_labels=True)
     estimator, rng = fitted.recipe.build_estimator(registry), fitted.recipe.rng("estimate")
     error = float(estimator.estimate(training, hypothesis, batch, rng))
     if not 0 <= error <= 1:
@@ -59,12 +62,31 @@ def chances_at_estimate(fitted: Fitted, rows: Rows, estimated: Estimate) -> Floa
 
 def raised_chances(fitted: Fitted, rows: Rows, estimated: Estimate) -> Floats:
     """Raise the odds of every mistake alike, up to the estimate. A shift is never taken to help."""
-    log_odds = scipy.special.logit(np.clip(mistake_chances(fitted, rows), 1e-3, 1 - 1e-3))
+    chances = mistake_chances(fitted, rows)
+    return _with_offset(chances, _offset_to(chances, estimated.error))
+
+
+def staleness(fitted: Fitted, rows: Rows, wrong: Mask) -> float:
+    """Return by how much a corrected model's log-odds of a mistake were too low on these rows.
+
+    Under drift it is too hopeful by about as much on the next batch.
+    """
+    if not (fitted.is_corrected and len(rows)):
+        return 0.0
+    return _offset_to(mistake_chances(fitted, rows), float(wrong.mean()))
+
+
+def _offset_to(chances: Floats, mean: float) -> float:
+    """Return the offset on all log-odds that gives the chances this mean, or 0 if it is lower."""
 
     def excess(offset: float) -> float:
-        return float(scipy.special.expit(log_odds + offset).mean() - min(estimated.error, 0.99))
+        return float(_with_offset(chances, offset).mean() - min(mean, 0.99))
 
-    offset = scipy.optimize.brentq(excess, 0, 20) if excess(0) < 0 else 0.0
+    return float(scipy.optimize.brentq(excess, 0, 20)) if excess(0) < 0 else 0.0
+
+
+def _with_offset(chances: Floats, offset: float) -> Floats:
+    log_odds = scipy.special.logit(np.clip(chances, 1e-3, 1 - 1e-3))
     return np.asarray(scipy.special.expit(log_odds + offset))
 
 

@@ -15,9 +15,10 @@ _SAME_BATCH = 0.25  # the share of either batch's distinct rows that the other h
 
 @frozen(eq=False)
 class BatchIdentity:
-    """A hash of each row of a batch, in order."""
+    """A hash of each row of a batch, in order, by its first `columns`."""
 
     keys: NDArray[np.uint64]
+    columns: int
 
     @classmethod
     def of(cls, rows: Rows, columns: int) -> "BatchIdentity":
@@ -29,12 +30,17 @@ class BatchIdentity:
         rows = rows[:, : columns or None]
         parts = (np.clip(rows[block], -1e38, 1e38) for block in blocks(len(rows), 4_096))
         keys = [row_keys(part.astype(np.float32)) for part in parts]
-        return cls(np.concatenate([np.empty(0, np.uint64), *keys]))
+        return cls(np.concatenate([np.empty(0, np.uint64), *keys]), columns)
 
     @property
     def digest(self) -> str:
         """It depends on the order of the rows, so that a position means something."""
         return hashlib.sha256(self.keys.tobytes()).hexdigest()[:12]
+
+    @property
+    def content(self) -> str:
+        """A digest that is the same in any order of the rows."""
+        return hashlib.sha256(np.sort(self.keys).tobytes()).hexdigest()[:12]
 
     @property
     def sketch(self) -> tuple[int, ...]:

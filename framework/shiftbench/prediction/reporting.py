@@ -36,6 +36,8 @@ def summarise(
         *advice.about_unfamiliar_values(batch, answers),
         *advice.other_options(adapted, try_them=try_options),
     ]
+    if fitted.learned and fitted.learned.scored:
+        notes.append(Note("Measured", str(fitted.learned.scored)))
     estimate = None
     try:
         estimate = adapted.estimate
@@ -82,8 +84,12 @@ def only_label_column(fitted: Fitted, table: Table) -> Table | None:
     return None if name is None else evolve(table, frame=table.frame[name].to_frame())
 
 
-def batch_labels(fitted: Fitted, labels: Table | None, rows: int) -> MatchedLabels:
-    """Match those labels to the model's classes, which learning may have added to."""
+def batch_labels(adapted: AdaptedBatch, labels: Table | None) -> MatchedLabels:
+    """Match those labels to the model's classes. A row that was learned from measures nothing."""
+    fitted = adapted.fitted
     if labels is None:
-        return MatchedLabels(np.full(rows, NO_LABEL), {})
-    return fitted.label_coding.match_column(labels)
+        return MatchedLabels(np.full(len(adapted.batch.rows), NO_LABEL), {})
+    matched = fitted.label_coding.match_column(labels)
+    if fitted.learned:
+        matched.indices[fitted.learned.labelled.locate(adapted.identity)[0]] = NO_LABEL
+    return matched

@@ -20,6 +20,7 @@ from shiftbench.tables.labels import (
     why_not_classes,
 )
 from shiftbench.tables.table import Table, as_table
+from shiftbench.tables.typed_labels import as_meant
 from shiftbench.tables.wording import counted, quoted
 
 
@@ -85,6 +86,7 @@ def read_labelled_rows(
 
 def _label_texts(labels: ArrayLike, coding: LabelCoding, count: int) -> pl.Series:
     values = np.asarray(labels, dtype=None if hasattr(labels, "dtype") else object).ravel()
+    values = [np.ravel(v).tolist() if isinstance(v, np.ndarray) else v for v in values]  # type: ignore[assignment]
     if len(values) != count:
         raise InputError(
             f"{counted(count, 'row')} were to be labelled, and there are {len(values):,} labels. "
@@ -97,7 +99,7 @@ def _label_texts(labels: ArrayLike, coding: LabelCoding, count: int) -> pl.Serie
     )
     if any(isinstance(each, Real) and not is_blank for each, is_blank in pairs):
         coding.refuse_retyped(texts, "the list of labels")
-    return texts
+    return pl.Series(as_meant(texts.fill_null(""), coding), dtype=pl.String)
 
 
 def read_groups(groups: Any, table: Table) -> pl.Series | None:

@@ -19,18 +19,14 @@ def _no_open_ended_class(fields: Fields) -> Fields:
     return {name: value for name, value in fields.items() if name != "open_ended"}
 
 
-def _density_ratios(fields: Fields) -> Fields:
-    return {"density_ratios": fields.pop("crowdings", ())} | fields
-
-
 # By the last version that stored the class in the old way, in order.
 _MIGRATIONS: list[tuple[int, str, Callable[[Fields], Fields]]] = [
     (1, "shiftbench.LabelCoding", _classes_for_two_sides),
     (2, "shiftbench.LabelCoding", _no_open_ended_class),
-    (3, "shiftbench.Learned", _density_ratios),
 ]
 _BECAME_PLUGINS = ("Clusters", "Corrected", "Departures", "Grouping", "Similarity")
 _RENAMED: dict[str, tuple[int, str]] = {
+    "shiftbench.Learned": (3, "shiftbench.FlatLearned"),
     "shiftbench.Crowds": (3, "shiftbench.BatchCrowds"),
     **{f"shiftbench.{name}": (3, f"shiftbench_plugins.{name}") for name in _BECAME_PLUGINS},
 }

@@ -1,122 +1,182 @@
-"""The ledger of audits whose labels have been read. Each one uses up some of the confidence."""
+"""The ledger, which counts the draws from each batch. Each uses up some of the confidence.
+
+A draw is entered before its rows are shown, and its sheet then carries its turn. So certifying
+needs no ledger. Nor does the ledger need a lock: a line is appended in one write, and its place is
+whatever the file shows afterwards.
+"""
 
 import json
+import os
+import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from attrs import asdict, define, frozen
-from filelock import FileLock, Timeout
+from attrs import asdict, evolve, frozen
 
+from shiftbench.engine.audit import Levels
 from shiftbench.engine.binomial import CONFIDENCE
 from shiftbench.errors import InputError
+from shiftbench.prediction.identity import BatchIdentity
 
-FORMAT_VERSION = 2
-_FIRST_AUDIT_SHARE = 0.8
-_LOCK_SECONDS = 60
+FORMAT_VERSION = 3
+SUFFIX = ".audits"
+_FIRST_STEPS = 8 / 9  # of the chance of failure; the rest is for audits that go on
+_FIRST_DRAW = 0.9  # of either part; the n-th draw has 1 / (n (n - 1)) of the rest
+_MARK = re.compile(r'"mark": "([^"]+)"')
 
 
-def significance_level(number: int) -> float:
-    """Return the level of a batch's n-th audit: 4% for the first, then 1% / (n (n - 1)).
+@frozen
+class Turn:
+    """A draw's place among those from its batch, which decides its levels.
 
-    These add up to 5%.
+    first_step: how many rows were drawn at first.
+    audit: its number among the draws whose first step could pass, or 0 if its own cannot.
+    draw: its number among all draws.
     """
-    if number == 1:
-        return (1 - CONFIDENCE) * _FIRST_AUDIT_SHARE
-    return (1 - CONFIDENCE) * (1 - _FIRST_AUDIT_SHARE) / (number * (number - 1))
+
+    first_step: int
+    audit: int = 1
+    draw: int = 1
+
+    @property
+    def number(self) -> int:
+        """Its number for the user. An earlier draw that was too small to pass costs little."""
+        return self.audit or self.draw
+
+    @property
+    def levels(self) -> Levels:
+        """The first draw has 4% for its first step and 0.5% to go on. All draws have 5% in all."""
+        first = _FIRST_STEPS * _level(self.audit) if self.audit else 0.0
+        return Levels(self.first_step, first, (1 - _FIRST_STEPS) * _level(self.draw))
 
 
-def ledger_path(model_file: Path) -> Path:
-    """Return where a model file's ledger is kept. Links to one model share one ledger."""
-    resolved = model_file.resolve()
-    return resolved.with_name(f"{resolved.name}.audits")
+def _level(number: int) -> float:
+    share = _FIRST_DRAW if number == 1 else (1 - _FIRST_DRAW) / (number * (number - 1))
+    return (1 - CONFIDENCE) * share
 
 
 @frozen
 class Entry:
-    """One audit. In format 1, a line held the mark alone.
+    """One draw. Before format 3, it was one step of an audit, and was entered when it was read.
 
-    mark: the batch's digest, the target, and a digest of the audited rows in their order of risk.
-    rows: how many were audited.
+    mark: the batch's digest, the target, and a digest of the draw. In format 1 it was the line.
+    rows: how many were drawn at first.
     sketch: a sample of the batch's rows, by which it is known in another order.
+    hopeless: whether so few rows could certify nothing, even if none were wrong.
     """
 
     mark: str
     rows: int = 0
     sketch: tuple[int, ...] = ()
-
-    @classmethod
-    def parse(cls, line: str) -> "Entry":
-        if not line.startswith("{"):
-            return cls(line)
-        try:
-            fields = json.loads(line)
-            if fields["version"] <= FORMAT_VERSION:
-                return cls(fields["mark"], int(fields["rows"]), tuple(map(int, fields["sketch"])))
-        except (ValueError, KeyError, TypeError):
-            raise InputError(
-                f"The ledger of audits has a damaged line, {line[:60]!r}. Restore the file, or "
-                "delete that line if no labels of its audit were read."
-            ) from None
-        raise InputError(
-            f"The ledger of audits has format version {fields['version']}, and this release reads "
-            f"up to {FORMAT_VERSION}. Upgrade shiftbench."
-        )
+    hopeless: bool = False
+    version: int = FORMAT_VERSION
 
     @property
     def line(self) -> str:
-        return json.dumps({"version": FORMAT_VERSION} | asdict(self))
+        return json.dumps(asdict(self))
 
 
-@define
+@frozen
 class Ledger:
-    """A model's audits, in order: those that it remembers, and those in the file beside it.
+    """A model's draws, in order: those that it remembers, and those in the file at `path`.
 
-    failure: why the file could not be written, if it could not.
+    failure: why the last entry is only remembered, if the file could not be written.
     """
 
-    entries: list[Entry]
-    path: Path | None
+    remembered: tuple[str, ...] = ()
+    path: Path | None = None
     failure: str = ""
 
-    @classmethod
-    @contextmanager
-    def locked(cls, remembered: tuple[str, ...], path: Path | None) -> Iterator["Ledger"]:
-        """Open the ledger, and keep other processes out until the block ends."""
-        ledger, lines = cls([], path), list(remembered)
-        with ExitStack() as stack:
-            if path is not None:
-                try:
-                    stack.enter_context(FileLock(f"{path}.lock", timeout=_LOCK_SECONDS))
-                except Timeout:
-                    raise InputError(
-                        f"Another audit has locked {path} for a minute. Let it end, and try again."
-                    ) from None
-                except OSError as error:
-                    ledger.failure = error.strerror or str(error)
-                with suppress(FileNotFoundError):
-                    lines += path.read_text(encoding="utf-8-sig", errors="replace").splitlines()
-            entries = (Entry.parse(line.strip()) for line in lines if line.strip())
-            ledger.entries = list({entry.mark: entry for entry in entries}.values())
-            yield ledger
+    def entries(self) -> list[Entry]:
+        by_mark: dict[str, Entry] = {}
+        for line in (*self.remembered, *self._file_lines()):
+            for entry in _parse(line.strip(), self.path):
+                by_mark.setdefault(entry.mark, entry)
+        return list(by_mark.values())
 
-    def before(self, mark: str) -> list[Entry]:
-        """Return the entries that came before this one, which is all of them if it is new."""
-        marks = [entry.mark for entry in self.entries]
-        return self.entries[: marks.index(mark) if mark in marks else None]
-
-    def record(self, entry: Entry) -> None:
-        """Add an entry. Reading the same audit's labels again costs nothing."""
-        if any(each.mark == entry.mark for each in self.entries):
-            return
-        self.entries.append(entry)
-        if self.path is not None and not self.failure:
-            try:
-                with self.path.open("a", encoding="utf-8") as file:
-                    print(entry.line, file=file)
-            except OSError as error:
-                self.failure = error.strerror or str(error)
-
-    @property
     def lines(self) -> tuple[str, ...]:
-        return tuple(entry.line for entry in self.entries)
+        """Return all entries, for a model file to remember."""
+        return tuple(entry.line for entry in self.entries())
+
+    def before(self, mark: str, batch: BatchIdentity) -> list[Entry]:
+        """Return this batch's entries that came before `mark`: all of them, if that is new."""
+        entries, digest = self.entries(), batch.digest
+        marks = [entry.mark for entry in entries]
+        earlier = entries[: marks.index(mark) if mark in marks else None]
+        return [
+            each for each in earlier if each.mark.startswith(digest) or batch.overlaps(each.sketch)
+        ]
+
+    def turn(self, draw: Entry, batch: BatchIdentity) -> Turn:
+        """Return a draw's turn. One that was entered before keeps its turn and its first step."""
+        draw = next((each for each in self.entries() if each.mark == draw.mark), draw)
+        earlier = self.before(draw.mark, batch)
+        audit = 0 if draw.hopeless else 1 + sum(not each.hopeless for each in earlier)
+        return Turn(draw.rows, audit, 1 + len(earlier))
+
+    def with_entry(self, entry: Entry) -> "Ledger":
+        """Enter a draw, unless it is there already."""
+        if any(each.mark == entry.mark for each in self.entries()):
+            return evolve(self, failure="")
+        failure = self._append(entry.line)
+        # Others' lines may have come first, so the file is read again before this one is added.
+        lines = tuple(dict.fromkeys([*self.lines(), entry.line]))
+        return Ledger(lines, self.path, failure)
+
+    def _append(self, line: str) -> str:
+        """Add a line to the file, if there is one. Return why that failed, or empty text."""
+        if self.path is None:
+            return ""
+        try:
+            with self.path.open("a+b", buffering=0) as file:
+                file.seek(max(file.seek(0, os.SEEK_END) - 1, 0))
+                start = "" if file.read(1) in (b"", b"\n") else "\n"  # after a torn line
+                file.write(f"{start}{line}\n".encode())
+                os.fsync(file.fileno())
+        except OSError as error:
+            return error.strerror or str(error)
+        return "" if line in self._file_lines() else "it was cut short"
+
+    def _file_lines(self) -> list[str]:
+        try:
+            text = self.path.read_text("utf-8-sig", errors="replace") if self.path else ""
+        except FileNotFoundError:
+            return []
+        except OSError as error:
+            raise InputError(
+                f"Cannot read the ledger of audits, {self.path}: {error.strerror}. Make it "
+                "readable, or restore it."
+            ) from None
+        return text.splitlines()
+
+
+def ledger_path(model_file: Path) -> Path:
+    """Return where a model file's ledger is kept. Links to one model share one ledger."""
+    resolved = model_file.resolve()
+    return resolved.with_name(resolved.name + SUFFIX)
+
+
+def refuse_overwriting(path: Path) -> None:
+    """Refuse to write anything else where a ledger is, or will be."""
+    if SUFFIX in (path.suffix.lower(), path.resolve().suffix.lower()):
+        raise InputError(f"{path} has the name of a ledger of audits. Choose another name.")
+
+
+def _parse(line: str, path: Path | None) -> Iterator[Entry]:
+    """Yield a line's entry. Of a line that is torn, yield every mark that is still whole."""
+    if not line.startswith("{"):
+        yield from [Entry(line, version=1)] if line else []
+        return
+    try:
+        fields = json.loads(line)
+        if (version := fields["version"]) <= FORMAT_VERSION:
+            sketch, hopeless = tuple(map(int, fields["sketch"])), bool(fields.get("hopeless"))
+            yield Entry(str(fields["mark"]), int(fields["rows"]), sketch, hopeless, version)
+            return
+    except (ValueError, KeyError, TypeError):
+        yield from (Entry(mark, version=1) for mark in _MARK.findall(line))
+        return
+    raise InputError(
+        f"The ledger of audits, {path}, has format version {version}, and this release reads up "
+        f"to {FORMAT_VERSION}. Upgrade shiftbench."
+    )

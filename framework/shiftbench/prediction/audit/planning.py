@@ -6,21 +6,32 @@ import numpy as np
 from attrs import evolve
 
 from shiftbench.engine.arrays import Mask
-from shiftbench.engine.audit import AuditSample
+from shiftbench.engine.audit import AuditSample, Levels
+from shiftbench.prediction.audit.ledger import Turn
 
 _GROWTH = (1, 2, 4, 9, 19)  # the further labels that are considered, as multiples of those so far
 _WORTHWHILE = 0.05  # the share of the batch that more labels must add
 _ROUND_TARGETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.03, 0.05, 0.075, *np.arange(2, 20) / 20)
 
 
-def fewest_labels(sample: AuditSample, target: float, level: float) -> int:
-    """Return about how many labels are needed to certify anything, if none shows a mistake."""
+def could_pass(sample: AuditSample, target: float, levels: Levels) -> bool:
+    """Return whether any row would be certified if no label showed a mistake."""
+    return sample.cutoff(np.zeros(len(sample.rows), bool), target, levels) is not None
+
+
+def fewest_labels(whole: AuditSample, drawn: int, target: float, turn: Turn) -> int | None:
+    """Return how many flawless labels would certify something, by going on or in a fresh draw.
+
+    whole: the draw, to its last row. drawn: how many of those rows are too few.
+    """
 
     def suffices(count: int) -> bool:
-        drawn = AuditSample.draw(sample.risk, sample.reach, count, np.random.default_rng(0))
-        return drawn.cutoff(np.zeros(len(drawn.rows), bool), target, level) is not None
+        sample, fresh = evolve(whole, rows=whole.rows[:count]), _next(turn, count)
+        return could_pass(sample, target, turn.levels) and could_pass(sample, target, fresh)
 
-    return 1 + bisect_left(range(1, len(sample.risk)), True, key=suffices)
+    counts = range(drawn + 1, len(whole.rows) + 1)
+    place = bisect_left(counts, True, key=suffices)
+    return counts[place] if place < len(counts) else None
 
 
 def further_labels(
@@ -28,8 +39,7 @@ def further_labels(
     wrong: Mask,
     cutoff: float | None,
     target: float,
-    level: float,
-    steps: tuple[int, ...],
+    levels: Levels,
 ) -> tuple[int, int] | None:
     """Return how many more labels are worth getting, and how many rows they would then certify.
 
@@ -44,17 +54,23 @@ def further_labels(
         added = unlabelled[np.linspace(0, len(unlabelled) - 1, more).astype(int)]
         projected = in_order[np.arange(more) * len(in_order) // more]
         larger = evolve(sample, rows=np.append(sample.rows, added))
-        reached = larger.cutoff(np.append(wrong, projected), target, level, steps)
+        reached = larger.cutoff(np.append(wrong, projected), target, levels)
         gain = _rows_up_to(sample, reached) - certified
         if gain >= _WORTHWHILE * len(risk) and (cutoff is None or gain > more):
             return more, certified + gain
     return None
 
 
-def looser_target(sample: AuditSample, wrong: Mask, target: float, level: float) -> float | None:
-    """Return the next round target that labels like these would certify."""
+def looser_target(sample: AuditSample, wrong: Mask, target: float, turn: Turn) -> float | None:
+    """Return the next round target that labels like these would certify, in a fresh draw."""
+    levels = _next(turn, len(wrong))
     looser = (float(each) for each in _ROUND_TARGETS if each > target)
-    return next((each for each in looser if sample.cutoff(wrong, each, level) is not None), None)
+    return next((each for each in looser if sample.cutoff(wrong, each, levels) is not None), None)
+
+
+def _next(turn: Turn, count: int) -> Levels:
+    """Return the levels of a draw of `count` rows that comes after this one."""
+    return Turn(count, turn.audit + 1 if turn.audit else turn.draw, turn.draw + 1).levels
 
 
 def _rows_up_to(sample: AuditSample, cutoff: float | None) -> int:

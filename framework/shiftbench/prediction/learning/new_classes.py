@@ -12,9 +12,17 @@ import polars as pl
 from attrs import evolve, frozen
 from numpy.typing import NDArray
 
+from shiftbench.engine.arrays import Mask
+from shiftbench.engine.crowd_ratio import CrowdRatio
 from shiftbench.errors import InputError
+from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.learned import LabelledRows
+from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.labels import MAX_CLASSES, LabelCoding, group_spellings
 from shiftbench.tables.wording import counted, listing, quoted
+
+_FEWEST_RENAMED = 5
+_UNUSUAL = 0.2  # the p-value up to which a row may be of a new class
 
 
 @frozen(eq=False)
@@ -57,6 +65,31 @@ def with_new_classes(classes: NDArray[Any], coding: LabelCoding, texts: Sequence
         )
     coding = evolve(coding, values=(*coding.values, *new), spellings=(*coding.spellings, *names))
     return Classes(_appended(classes, names), coding, tuple(notices))
+
+
+def refuse_renaming(fitted: Fitted, batch: Encoded, new: LabelledRows, outside: Mask) -> None:
+    """Refuse new names that are identifiers, or that stand where the known classes belong.
+
+    outside: which of the newly labelled rows are in no crowd.
+    """
+    matched = fitted.label_coding.match(pl.Series(new.labels))
+    names, is_new = list(matched.unknown), matched.indices == len(fitted.classes)
+    if len(names) == 1 and outside[is_new].any() and fitted.training.reference.columns:
+        # One new class may be too small to be named a crowd, but its rows are still unusual.
+        outside = outside & (
+            CrowdRatio.fit(fitted.training.reference, batch.rows).p_values(new.rows) > _UNUSUAL
+        )
+    predicted = fitted.class_indices(new.rows)
+    unnamed = outside & ~np.isin(predicted, matched.indices)
+    replaced = np.count_nonzero(unnamed & is_new)
+    are_identifiers = len(names) >= max(_FEWEST_RENAMED, is_new.sum() / 2, len(new) / 4)
+    if are_identifiers or replaced >= max(_FEWEST_RENAMED, outside.sum() / 4):
+        known = [str(each) for each in fitted.classes.tolist()]
+        raise InputError(
+            f"The labels {listing(names, 4)} are none of the model's classes, {listing(known, 4)}, "
+            "and stand where those belong. Use the classes' own names. If a class is really new, "
+            "also label a few rows of the known ones."
+        )
 
 
 def _appended(classes: NDArray[Any], names: tuple[str, ...]) -> NDArray[Any]:

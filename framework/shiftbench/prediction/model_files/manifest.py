@@ -11,12 +11,12 @@ from typing import Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 
 import numpy as np
-from attrs import asdict
+from attrs import asdict, evolve
 
 from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError
 from shiftbench.output import atomic
-from shiftbench.prediction.audit.ledger import ledger_path
+from shiftbench.prediction.audit.ledger import Ledger, ledger_path, refuse_overwriting
 from shiftbench.prediction.classifier import PQClassifier
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.model_files import retired
@@ -58,8 +58,8 @@ def load(path: str | os.PathLike[str], *, trusted: Sequence[str] = ()) -> PQClas
 def ledger_of(path: Path) -> Path:
     """Return the ledger of a model file that has been read.
 
-    A model that learned from labels goes on with the ledger of the model that it came from, if
-    that one's folder is still there.
+    A model that was loaded and saved again goes on with the ledger of the file that it came from,
+    if that one's folder is still there.
     """
     beside_model = ledger_path(path)
     with ZipFile(path) as file:
@@ -71,14 +71,15 @@ def ledger_of(path: Path) -> Path:
 
 def write_model(saved: Saved, path: Path, ledger: Path | None = None) -> None:
     """Write a model file. `ledger` is that of the file which the model was loaded from."""
-    fitted = saved.fitted
+    refuse_overwriting(path)
+    fitted, saved = saved.fitted, evolve(saved, audits=Ledger(saved.audits, ledger).lines())
     manifest = {
         "format": FORMAT,
         "version": FORMAT_VERSION,
         "written_with": {name: version(name) for name in ("shiftbench", "scikit-learn")},
         "margins": _sample_answers(fitted),
     }
-    if fitted.learned and ledger:
+    if ledger:
         with suppress(ValueError):  # there is no relative path to another drive
             manifest["ledger"] = Path(os.path.relpath(ledger, path.resolve().parent)).as_posix()
     with atomic(path) as scratch, ZipFile(scratch, "w", ZIP_DEFLATED, compresslevel=1) as file:

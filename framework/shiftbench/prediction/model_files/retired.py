@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from shiftbench.components.training import Hypothesis, Training
 from shiftbench.engine.arrays import Floats, Indices, Rows
-from shiftbench.engine.selector import Certificate, Selector
-from shiftbench.prediction.confirmed import Confirmed
+from shiftbench.engine.selector import Certificate, Score, Selector
+from shiftbench.prediction.confirmed import Confirmed, ConfirmedCrowd
 from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.groups import Groups
-from shiftbench.prediction.learned import Learned
+from shiftbench.prediction.learned import LabelledRows, Learned
 from shiftbench.prediction.policy import VETOES, Policy
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.saved import Saved
@@ -40,6 +40,25 @@ class ByMargin(Storable):
     highest_doubt: float
 
 
+@frozen(eq=False)
+class FlatLearned(Storable):
+    """`Learned`, with the fields of `LabelledRows` beside its own."""
+
+    rows: Rows
+    labels: tuple[str, ...]
+    batches: tuple[str, ...]
+    positions: Indices
+    crowdings: tuple[Score, ...] = ()
+    confirmed: tuple[ConfirmedCrowd, ...] = ()
+
+    def as_learned(self, hypothesis: Any) -> Learned:
+        unknown = ("",) * len(self.labels)
+        rows = LabelledRows(self.rows, self.labels, self.batches, self.positions, unknown, unknown)
+        is_corrected = stored_name(type(hypothesis)) == "shiftbench_plugins.Corrected"
+        uncorrected = hypothesis.model if is_corrected else None
+        return Learned(rows, self.crowdings, self.confirmed, uncorrected)
+
+
 @frozen(kw_only=True, eq=False)
 class Predictor(Storable):
     """`Saved`, with the fields of `Fitted` and of `Policy` side by side."""
@@ -61,18 +80,16 @@ class Predictor(Storable):
     group_column: str | None = None
     training_groups: Indices | None = None
     crowds: BatchCrowds | None = None
-    learned: Learned | None = None
+    learned: FlatLearned | None = None
     by_margin: ByMargin | None = None
 
     def as_saved(self) -> Saved:
         return Saved(self._fitted(), self._policy(), self.crowds, self.audits)
 
     def _fitted(self) -> Fitted:
-        groups, learned = None, self.learned
+        groups = None
         if self.held_out_groups is not None:
             groups = Groups(self.held_out_groups, self.group_column, self.training_groups)
-        if learned and stored_name(type(self.hypothesis)) == "shiftbench_plugins.Corrected":
-            learned = evolve(learned, uncorrected=self.hypothesis.model)  # type: ignore[attr-defined]
         return Fitted(
             recipe=self.recipe,
             encoder=self.encoder,
@@ -85,7 +102,7 @@ class Predictor(Storable):
             groups=groups,
             ordered=self.ordered,
             notices=self.notices,
-            learned=learned,
+            learned=self.learned.as_learned(self.hypothesis) if self.learned else None,
         )
 
     def _policy(self) -> Policy | None:

@@ -1,0 +1,1 @@
+"""Sheets of rows for a person to label: their stamps, and writing and reading them."""
