@@ -3,6 +3,7 @@
 import os
 import re
 import secrets
+import shlex
 import shutil
 import signal
 import sys
@@ -98,6 +99,18 @@ def echo(message: str | bytes, *, err: bool = False, nl: bool = True) -> None:
         stream = sys.stderr if err else sys.stdout
         with Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), stream.fileno())
+
+
+def command_line(words: Iterable[str]) -> str:
+    """Return a line that this system's shell reads as these words."""
+    return " ".join(map(_quoted_for_windows if sys.platform == "win32" else shlex.quote, words))
+
+
+def _quoted_for_windows(word: str) -> str:
+    """Use double quotes, the only kind that cmd knows. A backslash escapes only before a quote."""
+    if re.fullmatch(r"[\w+=:./\\-]+", word):
+        return word
+    return '"' + re.sub(r'(\\+)(?="|$)', r"\1\1", word).replace('"', '""') + '"'
 
 
 def printable(text: str) -> str:

@@ -137,3 +137,11 @@ def test_precision_alone_is_no_shift(rng):
         return np.c_[rng.standard_normal(count), np.full(count, 0.1), rng.choice([0.3, 0.7], count)]
 
     assert sb.check_shift(draw(2_000), draw(500).astype(np.float32)).accepted
+
+
+def test_a_batch_that_could_not_have_been_rejected_is_not_accepted(rng):
+    known = rng.standard_normal((300, 2))
+    with pytest.warns(UserWarning, match="so few rows"):
+        verdict = sb.check_shift(known, known[:1] + 50)
+    assert (verdict.accepted, verdict.decided) == (False, False)
+    assert sb.check_shift(known, known[:5] + 50).decided

@@ -36,7 +36,9 @@ def test_unfamiliar_rows_count_as_flagged(cli, tables):
 
 def test_it_says_when_a_batch_is_too_small_to_reject(cli, tables):
     tables(moved=1, count=1)
-    assert "no batch can be rejected" in cli(CHECK).stderr
+    result = cli(CHECK, status=2)
+    assert result.stdout == "undecided\n"
+    assert result.stderr.startswith("Undecided: with so few rows no batch can be rejected")
 
 
 def test_bad_input(cli, tables):

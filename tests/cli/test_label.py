@@ -107,7 +107,7 @@ def test_only_crowds_that_labels_have_not_confirmed_are_doubted(cli, asked, tabl
         assert "shiftbench label" not in said(result)
 
     heavy = pl.when(pl.col("id") >= 540).then(pl.col("weight") + 150).otherwise("weight")
-    pl.read_csv("test.csv").with_columns(weight=heavy).write_csv("test.csv")
+    pl.read_csv("test.csv").with_columns(weight=heavy).drop("outcome").write_csv("test.csv")
     for command, status in (("predict", 0), ("check", 3)):
         result = cli(f"{command} --load learned test.csv --verbose", status)
         assert "If crowd 1 were all wrong" in said(result)

@@ -1,5 +1,6 @@
 """The engine on plain arrays: `remove_outliers` and `check_shift`."""
 
+import warnings
 from contextlib import suppress
 from typing import Any, Literal
 
@@ -12,14 +13,13 @@ from shiftbench.components.registry import Registry
 from shiftbench.components.scenarios import Distribution
 from shiftbench.engine.arrays import Rows, as_rows, column_names, finite, in_order
 from shiftbench.engine.binomial import CONFIDENCE, rows_needed
-from shiftbench.engine.cells import broken_columns, moved_together
 from shiftbench.engine.copies import one_of_each, units
 from shiftbench.engine.cuts import SpectralSelector
 from shiftbench.engine.precision import frequent_levels, snap
 from shiftbench.engine.reference import Reference
 from shiftbench.engine.selector import Selector
 from shiftbench.engine.spectral import SpectralFilter
-from shiftbench.engine.verdict import HELD_OUT_NEEDED, Verdict, tolerant_test, with_columns
+from shiftbench.engine.verdict import HELD_OUT_NEEDED, Samples, Verdict, whole_test, why_undecided
 from shiftbench.errors import InputError
 
 
@@ -95,29 +95,35 @@ def check_shift(
     tables may have text and gaps, as `PQClassifier`'s may.
 
     Returns a verdict with `accepted`, the `flagged` rows, the `limit` on their share, the filter's
-    `certificate`, and the `columns` that failed, by name or else by index.
+    `certificate`, and the `columns` that failed, by name or else by index. If no batch could have
+    been rejected, it is neither `decided` nor `accepted`, and a warning says why.
     """
-    rng = _rng(seed)
-    source = _source(reference)
-    names = column_names(reference) or column_names(test)
+    rng, source = _rng(seed), _source(reference)
+    if isinstance(source, Distribution) or all(map(_is_plain, (source, test))):
+        verdict = _check_arrays(source, test, tolerance, degree, rng)
+    else:
+        verdict = _check_tables(source, test, tolerance, degree, seed)
+    if not verdict.decided:
+        warnings.warn(f"The batch was not tested: {why_undecided(verdict)}", stacklevel=2)
+    return verdict
+
+
+def _check_arrays(
+    source: Any, test: Any, tolerance: float, degree: int | None, rng: Generator
+) -> Verdict:
     if isinstance(source, Distribution):
         samples = Reference.draw(source, rng, needed=HELD_OUT_NEEDED)
         rows = samples.fitting
         batch = as_rows(_gaps_far_away(test), "test", columns=source.d)
-    elif all(map(_is_plain, (source, test))):
+    else:
         rows, batch = _as_rows(source, test)
         # A difference in precision alone, as between float32 and float64, is no shift.
         pairs = zip(batch.T, rows.T, strict=True)
         batch = np.column_stack([snap(new, frequent_levels(old)) for new, old in pairs])
         samples = Reference.split(rows, rng, needed=HELD_OUT_NEEDED)[0].without_odd_rows()
-    else:
-        return _check_tables(source, test, tolerance, degree, seed)
-    verdict = tolerant_test(samples, batch, tolerance=tolerance, degree=degree)
-    distinct_rows, distinct_batch = (each[one_of_each(units(each))] for each in (rows, batch))
-    broken = broken_columns(distinct_rows, distinct_batch, tolerance, rng)
-    together = [] if broken else moved_together(distinct_rows, distinct_batch, tolerance, rng)
-    named = ([names[at] if names else at for at in found] for found in (broken, together))
-    return with_columns(verdict, *named)
+    names = column_names(source) or column_names(test) or range(batch.shape[1])
+    distinct = Samples(rows[one_of_each(units(rows))], batch[one_of_each(units(batch))], names)
+    return whole_test(samples, batch, distinct, distinct, rng, tolerance=tolerance, degree=degree)
 
 
 def _check_tables(
@@ -131,12 +137,13 @@ def _check_tables(
     settings = ShiftTest(tolerance=tolerance, degree=degree, seed=seed)
     checker = Checker.from_table(Values.from_table(table), None, settings)
     verdict = checker.check(batch).verdict
-    if table.positional:
-        found = verdict.columns, verdict.together
-        return with_columns(
-            verdict, *([table.columns.index(str(c)) for c in columns] for columns in found)
-        )
-    return verdict
+    if not table.positional:
+        return verdict
+    columns, together = (
+        tuple(table.columns.index(str(name)) for name in names)
+        for names in (verdict.columns, verdict.together)
+    )
+    return evolve(verdict, columns=columns, together=together)
 
 
 def _rng(seed: int | None) -> Generator:

@@ -1,7 +1,6 @@
 """`run`: from a suite to a folder of results, with its report."""
 
 import inspect
-import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cached_property
@@ -20,7 +19,7 @@ from shiftbench.benchmark.suite import plan, read_suite
 from shiftbench.benchmark.trial import Record
 from shiftbench.components.discovery import read_sources
 from shiftbench.components.registry import Registry
-from shiftbench.output import atomic, echo
+from shiftbench.output import atomic, command_line, echo
 from shiftbench.tables.wording import counted
 
 REPORT_NAME = "index.html"
@@ -142,7 +141,7 @@ class Request:
         for key, given in (self._options | more).items():
             for value in given if isinstance(given, list | tuple) else [given]:
                 words += [f"--{key.replace('_', '-')}", str(value)]
-        return shlex.join(words)
+        return command_line(words)
 
 
 @contextmanager

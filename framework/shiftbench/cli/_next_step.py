@@ -1,7 +1,6 @@
 """The one thing to do after each command, with the commands to paste for it."""
 
 import itertools
-import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -10,12 +9,13 @@ import click
 from click.core import ParameterSource
 
 from shiftbench.cli._table_options import READING_OPTIONS
+from shiftbench.output import command_line
 
 if TYPE_CHECKING:
     from shiftbench.prediction.audit.audit import Certified
     from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.explanation.crowds import CrowdReport
-    from shiftbench.prediction.monitoring import Finding
+    from shiftbench.prediction.finding import Finding
     from shiftbench.prediction.sheets.reading import Sheet
 
 _USUAL_TARGET, _AUDIT_ROWS = 0.1, 200
@@ -37,6 +37,22 @@ class NextStep(NamedTuple):
 
     sentence: str
     commands: tuple[str, ...] = ()
+
+
+_CHECK_THE_MODEL = NextStep(
+    "Next, check the model and whatever feeds it, before using its outputs."
+)
+_CHECK_THE_LABELS = NextStep(
+    "Next, do not rely on the predictions: the batch's own labels contradict them. Check that they "
+    "are coded as in training, and if so learn from them with `predict --labelled`."
+)
+
+
+def after_warnings(notes: Iterable[str]) -> NextStep | None:
+    """Return the step that comes before any other, if the model or the labels call for one."""
+    codes = {getattr(note, "code", "") for note in notes}
+    steps = {"stuck-model": _CHECK_THE_MODEL, "refuted": _CHECK_THE_LABELS}
+    return next((step for code, step in steps.items() if code in codes), None)
 
 
 def after_predicting(
@@ -72,7 +88,24 @@ def after_checking(
     finding: "Finding", reference: Path, batch: Path, model: Path | None, name: str = ""
 ) -> NextStep:
     """Suggest what to do about one batch. It needs a `name` if it is one of several."""
+    from shiftbench.tables.wording import listing
+
     has_crowd = bool(finding.crowds.profiles)
+    if finding.accepted is None:
+        return NextStep(f"Next, do that and check {name or 'the batch'} again. It was not tested.")
+    if finding.is_model_broken and not has_crowd:
+        return _CHECK_THE_MODEL
+    if (
+        finding.by_labels
+        and (finding.is_refuted or finding.max_error is not None)
+        and not finding.accepted
+    ):
+        return _CHECK_THE_LABELS
+    if not finding.needs_attention and finding.untested:
+        return NextStep(
+            f"Next, if {listing(finding.untested, 3)} can change the label, add embeddings of it "
+            "and check again. If not, say so with --ignore."
+        )
     if not finding.needs_attention:
         return NextStep(f"Next, use {'the batches' if name else 'the batch'}. Nothing stands out.")
     if has_crowd and not finding.crowds.unconfirmed and model:
@@ -172,7 +205,7 @@ def unused_name(beside: Path | None, name: str) -> Path:
 
 def as_command(*words: object) -> str:
     """Return a command line that a shell reads as these words."""
-    return shlex.join(["shiftbench", *map(_as_argument, words)])
+    return command_line(["shiftbench", *map(_as_argument, words)])
 
 
 def _table(beside: Path | None, stem: str) -> Path:

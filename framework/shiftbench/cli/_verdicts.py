@@ -4,10 +4,12 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from shiftbench.cli._screen import WIDTH
+from shiftbench.engine.verdict import why_undecided
 from shiftbench.notes import Note, as_note
 from shiftbench.output import printable
 from shiftbench.prediction.explanation import estimated, summary
-from shiftbench.prediction.monitoring import Finding, Monitor
+from shiftbench.prediction.finding import Finding
+from shiftbench.prediction.monitoring import Monitor
 from shiftbench.tables.wording import listing
 
 _TEXT_COLUMNS = ("batch", "verdict")
@@ -49,21 +51,32 @@ def notes(
         f"{monitor.checker.test.tolerance:g} could explain, before sampling error."
     )
     if monitor.max_error is not None:
-        rule = f"They compare the estimated error with a --max-error of {monitor.max_error:.1%}."
+        rule = f"They compare the error with a --max-error of {monitor.max_error:.1%}."
+    if untested := dict.fromkeys(name for each in findings.values() for name in each.untested):
+        yield Note("Verdicts", f"They were reached without testing {listing(untested)}.")
+    for name, finding in findings.items():
+        if finding.accepted is None:
+            yield Note("Verdicts", f"{name} is undecided: {why_undecided(finding.verdict)}")
     yield Note("Verdicts", rule)
     verdicts = [finding.verdict for finding in findings.values()]
     promises = summary.promises_for_batches(verdicts, monitor.checker.ordered)
     yield from (each for each in promises if each.heading == "Certified")
-    if estimates := [finding.estimate for finding in findings.values() if finding.estimate]:
+    if estimates := [
+        finding.estimate
+        for finding in findings.values()
+        if finding.estimate and not finding.by_labels
+    ]:
         warning = (
             "This is no guarantee."
             if estimates[0].from_labels or estimates[0].by
             else estimated.SHORT_WARNING
         )
-        yield Note("Estimated", f"The error is an estimate, for all rows. {warning}")
+        yield Note("Estimated", f"An error with ~ is an estimate, for all rows. {warning}")
     yield from (each for each in promises if each.heading != "Certified")
-    if small := [name for name, f in findings.items() if summary.too_small_to_reject(f.verdict)]:
-        yield Note("Caveats", f"Too few rows for the test to reject: {listing(small)}.")
+    yield from summary.verdict_caveats(
+        accepted=any(finding.accepted for finding in findings.values()),
+        labelled=all(finding.by_labels for finding in findings.values()),
+    )
 
 
 def notices(findings: Mapping[str, Finding]) -> list[str]:

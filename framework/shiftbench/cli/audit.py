@@ -90,7 +90,7 @@ def command(
             audit, ledger = Audit.draw(subject, rows, seed, ledger)
     labels = earlier.labels if earlier else {}
     columns = sheet_columns(fitted, stamp_of(audit), audit.rows, table, labels)
-    write_table(columns, out)
+    write_table(columns, out, typed_in=fitted.label_coding.spellings)
     if hopeless := audit.why_hopeless():
         step = _next_step.NextStep(f"Do not label this sheet. {hopeless}")
     else:

@@ -11,11 +11,12 @@ from shiftbench.cli._table_options import table_options
 
 if TYPE_CHECKING:
     from shiftbench.components.registry import Registry
-    from shiftbench.prediction.monitoring import Finding, Monitor
+    from shiftbench.prediction.finding import Finding
+    from shiftbench.prediction.monitoring import Monitor
     from shiftbench.tables.reader import ReadOptions
     from shiftbench.tables.table import Table
 
-UNREADABLE, REJECTED = 2, 3
+UNTESTED, REJECTED = 2, 3
 _COLUMN_OPTIONS = ("ignore", "categorical", "probabilities")
 
 
@@ -35,7 +36,7 @@ _COLUMN_OPTIONS = ("ignore", "categorical", "probabilities")
     "--max-error",
     type=click.FloatRange(0, 1),
     metavar="E",
-    help="Reject by the estimated error instead: if it is above this.",
+    help="Reject by the error instead, as measured or else estimated: if it is above this.",
 )
 @click.option("--rows", type=_batch.OUTPUT, metavar="FILE", help="Write the flagged rows.")
 @click.option("--crowds", type=_batch.OUTPUT, metavar="FILE", help="Write the rows of the crowds.")
@@ -62,7 +63,8 @@ def command(
     """Accept or reject each batch TEST, given the rows in REFERENCE.
 
     Small shifts are tolerated. Prints "accepted" or "rejected", and exits with 3 if any batch is
-    rejected. With --load, every file is a batch. One file may be -, for standard input.
+    rejected. One that could not have been is "undecided", with exit status 2. With --load, every
+    file is a batch. One file may be -, for standard input.
     """
     batches = (reference, *test) if load else test
     if not batches:
@@ -109,8 +111,9 @@ def command(
             _write_rows(listed, destination, named=len(batches) > 1)
     _print_verdicts(names, findings, errors, as_json)
     _explain(monitor, names, findings, errors, step, verbose=verbose)
-    if errors or not all(each.accepted for each in findings.values()):
-        raise SystemExit(UNREADABLE if errors else REJECTED)
+    decisions = {finding.accepted for finding in findings.values()}
+    if errors or decisions != {True}:
+        raise SystemExit(REJECTED if False in decisions and not errors else UNTESTED)
 
 
 def _monitor(
@@ -146,7 +149,8 @@ def _choose_step(
     if not findings:
         return None
     name = min(
-        findings, key=lambda name: (findings[name].accepted, not findings[name].needs_attention)
+        findings,
+        key=lambda name: (bool(findings[name].accepted), not findings[name].needs_attention),
     )
     if len(findings) < len(paths) and not findings[name].needs_attention:
         return _next_step.NextStep("Next, correct the files that failed, and check them again.")
@@ -201,7 +205,7 @@ def _print_verdicts(
         return
     for name in names:
         finding = findings.get(name)
-        word = "failed" if finding is None else "accepted" if finding.accepted else "rejected"
+        word = finding.word if finding else "failed"
         click.echo(printable(f"{word} {name}") if len(names) > 1 else word)
 
 

@@ -60,7 +60,7 @@ def command(
         raise InputError("The model has learned from every row of this batch. None is left.")
     stamp = Stamp.for_learning(fitted, fitted.identify(batch.rows), chosen)
     columns = sheet_columns(fitted, stamp, chosen, table, {})
-    write_table(columns, out)
+    write_table(columns, out, typed_in=fitted.label_coding.spellings)
     label_column, keep = list(columns)[2], identifying_columns(fitted, table)
     step = _next_step.after_writing_sheet(label_column, len(chosen), load, batch_file, out, keep)
     _screen.show_step([*table.notices, *batch.notices], step)

@@ -180,11 +180,12 @@ def command(
             adapted = AdaptedBatch.adapt(fitted, batch, registry).meeting_target()
         adapted = evolve(adapted, progress=lambda done: doing(f"Answered {done:,} rows"))
 
-        truth = batch_labels(adapted, label_table)
+        truth = batch_labels(adapted.fitted, adapted.batch.rows, label_table)
         notices += truth.notices
         try_options = verbose or bool(report)
         summary = summarise(adapted, truth, carried, about_labels, try_options=try_options)
         assert summary.crowds
+        step = step or _next_step.after_warnings([*notices, *summary.notes])
         step = step or _next_step.after_predicting(
             adapted, summary.crowds, files, save or load, out
         )

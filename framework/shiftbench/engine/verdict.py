@@ -2,11 +2,15 @@
 
 from collections.abc import Sequence
 from numbers import Real
+from typing import NamedTuple
 
+import numpy as np
 from attrs import evolve, field, frozen
+from numpy.random import Generator
 
-from shiftbench.engine.arrays import Mask, Rows
+from shiftbench.engine.arrays import Indices, Mask, Rows
 from shiftbench.engine.binomial import lower_bound, rows_needed
+from shiftbench.engine.cells import broken_columns, moved_together
 from shiftbench.engine.reference import Reference
 from shiftbench.engine.selector import Certificate, Selector
 from shiftbench.engine.spectral import SpectralFilter
@@ -25,6 +29,8 @@ class Verdict:
     certificate: the guarantee of the selector that removed them.
     columns: the columns that each rule out a tolerated shift, by name or else by index.
     together: the heaviest columns of a weighted sum that rules it out, if no single column does.
+    decided: False if no batch of this size could have been rejected by its rows. `check_shift` then
+        does not accept it either.
     """
 
     accepted: bool = field(converter=bool)
@@ -33,6 +39,7 @@ class Verdict:
     certificate: Certificate | None = None
     columns: tuple[str | int, ...] = field(default=(), kw_only=True)
     together: tuple[str | int, ...] = field(default=(), kw_only=True)
+    decided: bool = field(default=True, kw_only=True)
 
     @classmethod
     def from_flags(cls, flagged: Mask, limit: float, certificate: Certificate) -> "Verdict":
@@ -55,14 +62,14 @@ def tolerant_test(
     kind of batch and 2r of the second. The limit is the larger, and at least the paper's
     2 * tolerance. `flagged` marks rows that the caller has rejected already.
     """
-    selector, limit = flagging(reference, batch, tolerance, degree)
+    selector, limit = _flagging(reference, batch, tolerance, degree)
     removed = ~selector.keeps(batch)
     if flagged is not None:
         removed = removed | flagged
     return Verdict.from_flags(removed, limit, selector.certificate)
 
 
-def flagging(
+def _flagging(
     reference: Reference, batch: Rows, tolerance: float, degree: int | None
 ) -> tuple[Selector, float]:
     """Return the test's selector, and the share of a tolerated batch that it may reject."""
@@ -78,9 +85,52 @@ def flagging(
     return selector, 2 * max(tolerance, selector.certificate.rejection_bound)
 
 
-def with_columns(
-    verdict: Verdict, columns: Sequence[str | int], together: Sequence[str | int]
+class Samples(NamedTuple):
+    """Independent rows of the reference and of the batch, and what each column is called."""
+
+    reference: Rows
+    batch: Rows
+    names: Sequence[str | int]
+
+
+def whole_test(
+    reference: Reference,
+    batch: Rows,
+    cells: Samples,
+    rows: Samples,
+    rng: Generator,
+    *,
+    tolerance: float,
+    degree: int | None,
+    unfamiliar: Mask | None = None,
+    counted: Indices | slice = slice(None),
 ) -> Verdict:
-    """Add the columns that failed, alone or together. Any such column rejects the batch."""
-    accepted = verdict.accepted and not columns and not together
-    return evolve(verdict, accepted=accepted, columns=tuple(columns), together=tuple(together))
+    """Test the batch by its rows, then each column of `cells`, then weighted sums of `rows`.
+
+    unfamiliar: the rows that count as flagged in any case. counted: those that the test counts.
+    """
+    selector, limit = _flagging(reference, batch[counted], tolerance, degree)
+    flagged = ~selector.keeps(batch) | (False if unfamiliar is None else unfamiliar)
+    broken = broken_columns(cells.reference, cells.batch, tolerance, rng) if cells.names else {}
+    heaviest = [] if broken else moved_together(rows.reference, rows.batch, tolerance, rng)
+    by_rows = Verdict.from_flags(flagged[counted], limit, selector.certificate)
+    if_all_were = Verdict.from_flags(np.ones_like(flagged[counted]), limit, selector.certificate)
+    return evolve(
+        by_rows,
+        accepted=by_rows.accepted and not (broken or heaviest or if_all_were.accepted),
+        flagged=flagged,
+        columns=tuple(dict.fromkeys(cells.names[at] for at in broken)),
+        together=tuple(dict.fromkeys(rows.names[at] for at in heaviest)),
+        decided=bool(broken or heaviest) or not if_all_were.accepted,
+    )
+
+
+def why_undecided(verdict: Verdict) -> str:
+    """Say why no batch could have been rejected, and what would help."""
+    assert verdict.certificate
+    if verdict.certificate.stop_reason == "span" or verdict.certificate.rejection_bound > 0.4:
+        return (
+            "no batch can be rejected, since too many reference rows have values that no other "
+            "has. Leave out the column that holds them, or give more rows."
+        )
+    return "with so few rows no batch can be rejected, even if all are flagged. Give more rows."

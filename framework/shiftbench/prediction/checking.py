@@ -7,10 +7,9 @@ from numpy.random import Generator
 
 from shiftbench.components.crowds import CrowdFinder
 from shiftbench.engine.arrays import Floats, Indices, Rows
-from shiftbench.engine.cells import broken_columns, moved_together
 from shiftbench.engine.copies import one_of_each, units
 from shiftbench.engine.reference import Reference
-from shiftbench.engine.verdict import HELD_OUT_NEEDED, Verdict, flagging, with_columns
+from shiftbench.engine.verdict import HELD_OUT_NEEDED, Samples, Verdict, whole_test
 from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.prediction.explanation import drift, faults, summary
 from shiftbench.prediction.explanation.reasons import ColumnStatistics
@@ -32,7 +31,7 @@ class ShiftTest:
     seed: int | None
 
     def rng(self, step: int) -> Generator:
-        return np.random.default_rng(self.seed).spawn(3)[step]
+        return np.random.default_rng(self.seed).spawn(step + 1)[step]
 
 
 @frozen(eq=False)
@@ -40,6 +39,7 @@ class Checked:
     """The outcome of testing one batch.
 
     faults: what is wrong with each column that failed. remarks: what is odd about the others.
+    independent: one row of each set of copies or group, which are those that columns are tested on.
     """
 
     checker: "Checker"
@@ -47,13 +47,15 @@ class Checked:
     batch: Encoded
     faults: list[str]
     remarks: list[str]
+    independent: Indices
 
-    def summary(self) -> summary.Summary:
+    def summary(self, headline: str, *, accepted: bool, labelled: bool) -> summary.Summary:
         checker, flagged = self.checker, self.verdict.flagged
         assert flagged is not None
         return summary.summarise_verdict(
+            headline,
             self.verdict,
-            checker.test.tolerance,
+            summary.verdict_caveats(accepted=accepted, labelled=labelled),
             self.faults,
             self.remarks,
             checker.ordered,
@@ -113,33 +115,39 @@ class Checker:
         rng, tolerance, values = self.test.rng(1), self.test.tolerance, self.encoder.values(table)
         batch = self.encoder.encode(values)
         independent = _one_of_each(units_of(values, values.matrix(), groups), rng)
-        counted = slice(None) if groups is None else independent
-        selector, limit = flagging(self.reference, batch.rows[counted], tolerance, self.test.degree)
-        flagged = ~selector.keeps(batch.rows) | batch.unfamiliar
-        by_rows = evolve(
-            Verdict.from_flags(flagged[counted], limit, selector.certificate), flagged=flagged
-        )
-
         if self.values:
             names = list(values.units)
             new, old = np.split(values.matrix(self.values), [len(table)])
-            old_units = units_of(self.values, old, self.groups)
         else:
             names, new, old = list(self.encoder.sources), batch.rows, self.rows
-            old_units = units(old) if self.groups is None else self.groups.to_numpy()
-        distinct = _one_of_each(old_units, rng)
-        broken: dict[str, str] = {}
+        distinct = self.independent_rows(rng)
         # A vector is tested as a whole, by the rows and by the direction in which they moved.
         plain = np.flatnonzero([values.units[name] != VECTOR for name in names])
-        cells = old[np.ix_(distinct, plain)], new[np.ix_(independent, plain)]
-        for at in plain[list(broken_columns(*cells, tolerance, rng))] if len(plain) else []:
+        verdict = whole_test(
+            self.reference,
+            batch.rows,
+            Samples(old[np.ix_(distinct, plain)], new[np.ix_(independent, plain)], plain.tolist()),
+            Samples(self.rows[distinct], batch.rows[independent], self.encoder.sources),
+            rng,
+            tolerance=tolerance,
+            degree=self.test.degree,
+            unfamiliar=batch.unfamiliar,
+            counted=slice(None) if groups is None else independent,
+        )
+        broken: dict[str, str] = {}
+        for at in map(int, verdict.columns):
             broken.setdefault(names[at], self._fault(names[at], values, old[:, at], new[:, at]))
-        sides = self.rows[distinct], batch.rows[independent]
-        heaviest = [] if broken else moved_together(*sides, tolerance, rng)
-        together = list(dict.fromkeys(self.encoder.sources[at] for at in heaviest))
         remarks = faults.became_constant(self.values, values, list(broken)) if self.values else []
-        verdict = with_columns(by_rows, list(broken), together)
-        return Checked(self, verdict, batch, list(broken.values()), remarks)
+        verdict = evolve(verdict, columns=tuple(broken))
+        return Checked(self, verdict, batch, list(broken.values()), remarks, independent)
+
+    def independent_rows(self, rng: Generator) -> Indices:
+        """Choose one of its rows from each set of copies or group."""
+        if self.values:
+            return _one_of_each(units_of(self.values, self.values.matrix(), self.groups), rng)
+        return _one_of_each(
+            units(self.rows) if self.groups is None else self.groups.to_numpy(), rng
+        )
 
     def find_crowds(self, finder: CrowdFinder, batch: Encoded) -> BatchCrowds:
         grouped = None if self.groups is None else (self.rows, group_numbers(self.groups))

@@ -1,106 +1,33 @@
-"""Accepting or rejecting batches as a whole: by the tolerant test, or by their estimated error."""
+"""Gathering the evidence on whole batches, from a reference table or a saved model."""
 
 from contextlib import suppress
-from typing import Any
 
-import numpy as np
 import polars as pl
-from attrs import asdict, evolve, frozen
+from attrs import frozen
 
-from shiftbench.components.crowds import NO_CROWD, CrowdFinder
+from shiftbench.components.crowds import CrowdFinder
 from shiftbench.components.registry import Registry
-from shiftbench.engine.verdict import Verdict
 from shiftbench.errors import InputError
-from shiftbench.notes import Note
 from shiftbench.prediction import estimates
 from shiftbench.prediction.batch import find_crowds
 from shiftbench.prediction.checking import Checker, ShiftTest
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
-from shiftbench.prediction.explanation.summary import Summary
+from shiftbench.prediction.finding import Finding
 from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.outputs import Measured, Outputs
 from shiftbench.prediction.recipe import Recipe
+from shiftbench.prediction.reporting import batch_labels, only_label_column
 from shiftbench.prediction.targets import read_groups
 from shiftbench.prediction.training import Roles, train_on_table
-from shiftbench.prediction.user_model.wrapping import output_warnings
+from shiftbench.prediction.user_model.wrapping import output_columns, output_warnings
 from shiftbench.tables.encoder import Encoded
+from shiftbench.tables.kinds import may_matter
 from shiftbench.tables.label_column import without_label
-from shiftbench.tables.probabilities import named_columns, values_beside
+from shiftbench.tables.labels import LabelCoding
+from shiftbench.tables.probabilities import Named, ProbabilityColumns, named_columns, values_beside
 from shiftbench.tables.roles import not_features
 from shiftbench.tables.table import Table
-from shiftbench.tables.wording import counted, listing, quoted
-
-
-@frozen(eq=False)
-class Finding:
-    """What was found of one batch. `accepted` is the verdict's, unless `--max-error` was given."""
-
-    accepted: bool
-    verdict: Verdict
-    tolerance: float
-    estimate: estimates.Estimate | None
-    summary: Summary
-    crowds: CrowdReport
-    notices: list[str]
-
-    def fields(self) -> dict[str, Any]:
-        """Return what `check --json` prints."""
-        verdict, estimate = self.verdict, self.estimate
-        assert verdict.flagged is not None
-        assert verdict.certificate
-        return {
-            "accepted": self.accepted,
-            "tolerance": self.tolerance,
-            "rows": len(verdict.flagged),
-            "flagged": int(verdict.flagged.sum()),
-            "flagged_share": float(verdict.flagged.mean()),
-            "limit": verdict.limit,
-            "columns": verdict.columns,
-            "together": verdict.together,
-            "estimated_error": estimate.error if estimate else None,
-            "held_out_error": estimate.held_out if estimate else None,
-            "certificate": asdict(verdict.certificate),
-            "moved": [
-                {"column": m.column.name, "distance": m.distance} for m in self.summary.moved
-            ],
-            "notices": self.notices,
-            **self.crowds.fields(),
-        }
-
-    def table_row(self) -> dict[str, str]:
-        """Return the cells of this batch in a table of several, by their columns' titles."""
-        flagged = self.verdict.flagged
-        assert flagged is not None
-        cells = {
-            "verdict": "accepted" if self.accepted else "rejected",
-            "rows": f"{len(flagged):,}",
-            "flagged": f"{flagged.mean():.1%}",
-            "limit": f"{self.verdict.limit:.1%}",
-        }
-        if self.estimate:
-            cells["error"] = f"~{self.estimate.error:.1%}"
-        found = []
-        if self.crowds.profiles:
-            share = sum(profile.share for profile in self.crowds.profiles)
-            found.append(f"{counted(len(self.crowds.profiles), 'crowd')} ({share:.0%})")
-        elif self.crowds.crowds.search == "moved":
-            found.append("all moved")
-        if columns := self.verdict.columns or self.verdict.together:
-            found.append(f"column {listing(map(str, columns), 1)}")
-        return cells | {"found": "; ".join(found)}
-
-    @property
-    def needs_attention(self) -> bool:
-        """Whether the batch is rejected, holds a crowd or has moved as a whole."""
-        moved = self.crowds.crowds.search == "moved"
-        return not self.accepted or bool(self.crowds.profiles) or moved
-
-    @property
-    def flagged_rows(self) -> Any:
-        return np.flatnonzero(self.summary.reasons != "")
-
-    @property
-    def crowd_rows(self) -> Any:
-        return np.flatnonzero(self.crowds.numbers != NO_CROWD)
+from shiftbench.tables.wording import quoted
 
 
 @frozen(eq=False)
@@ -109,6 +36,8 @@ class Monitor:
 
     fitted: estimates each batch's error, if there were labels to train one.
     group: the column that names the batches' groups.
+    ignored: the reference's columns that the user has set aside.
+    given: the columns of a deployed model's probabilities, if there are no labels to go with them.
     """
 
     checker: Checker
@@ -117,6 +46,9 @@ class Monitor:
     registry: Registry
     group: str | None
     max_error: float | None
+    ignored: set[str]
+    outputs: Outputs | None
+    given: ProbabilityColumns | None = None
     notices: tuple[str, ...] = ()
 
     @classmethod
@@ -129,7 +61,11 @@ class Monitor:
         registry: Registry,
     ) -> "Monitor":
         finder = fitted.recipe.build_crowd_finder(registry)
-        return cls(Checker.from_model(fitted, test), fitted, finder, registry, group, max_error)
+        checker, ignored = (
+            Checker.from_model(fitted, test),
+            fitted.encoder.resolve_all(fitted.recipe.ignore),
+        )
+        return cls(checker, fitted, finder, registry, group, max_error, ignored, Outputs.of(fitted))
 
     @classmethod
     def from_table(
@@ -144,59 +80,95 @@ class Monitor:
         features = without_label(table, roles.label) if roles.label else table
         features, left_out = not_features(features, roles.group, roles.keep)
         named = named_columns(features, recipe.probabilities)
-        values = values_beside(features, named, recipe.categorical, (*recipe.ignore, *left_out))
+        ignored = features.resolve_all((*recipe.ignore, *left_out))
+        values = values_beside(features, named, recipe.categorical, ignored)
         checker = Checker.from_table(values, read_groups(roles.group, features), test)
-        fitted, notices = None, (*features.notices, *checker.encoder.notices)
+        fitted, outputs, given = None, None, None
+        notices = (*features.notices, *checker.encoder.notices)
         try:
             if roles.label:
                 fitted, _ = train_on_table(table, roles, recipe, registry)
-                notices += fitted.notices
+                outputs, notices = Outputs.of(fitted), notices + fitted.notices
             elif named:
+                given, outputs = _outputs_without_labels(features, named, checker)
                 notices += ("With --label, the probabilities would give an estimated error.",)
         except InputError as error:
             if max_error is not None or named:
                 raise
             notices += (f"The error is not estimated. {error}",)
         finder = recipe.build_crowd_finder(registry)
-        return cls(checker, fitted, finder, registry, roles.group, max_error, notices)
+        return cls(
+            checker,
+            fitted,
+            finder,
+            registry,
+            roles.group,
+            max_error,
+            ignored,
+            outputs,
+            given,
+            notices,
+        )
 
     def examine(self, table: Table, kept: Table) -> Finding:
         """Judge a batch. `kept` holds the columns that identify its rows."""
-        groups, about_groups = self._groups(table)
-        checked = self.checker.check(table, groups)
+        checker, fitted, (groups, about_groups) = self.checker, self.fitted, self._groups(table)
+        checked = checker.check(table, groups)
         notices = [*self.notices, *table.notices, *checked.batch.notices, *about_groups]
         estimate, encoded = None, None
         try:
-            if self.fitted:
-                encoded = self.fitted.encode(table)
-                notices += output_warnings(self.fitted.user_model, encoded)
-                estimate = estimates.estimate(self.fitted, encoded.rows, self.registry)
+            if fitted:
+                encoded = fitted.encode(table)
+                notices += output_warnings(fitted.user_model, encoded)
+                estimate = estimates.estimate(fitted, encoded.rows, self.registry)
         except InputError as error:
-            unreadable = self.fitted and self.fitted.recipe.probabilities and not encoded
+            unreadable = fitted and fitted.recipe.probabilities and not encoded
             if self.max_error is not None or unreadable:
                 raise
             notices.append(str(error))
-        summary = checked.summary().with_notes(estimate.notes() if estimate else [])
-        accepted = checked.verdict.accepted
-        if estimate and self.max_error is not None:
-            accepted = estimate.error <= self.max_error
-            headline = (
-                f"{'Accepted' if accepted else 'Rejected'}: the error is estimated at "
-                f"{estimate.error:.1%}, against a --max-error of {self.max_error:.1%}."
-            )
-            outcome = "accept" if checked.verdict.accepted else "reject"
-            brief = f"The test of shift alone would {outcome} the batch."
-            by_shift = Note("Shift", summary.headline, brief)
-            summary = evolve(summary.with_notes([by_shift]), headline=headline)
-        tolerance = self.checker.test.tolerance
-        if encoded:
+
+        measured, probabilities = Measured(0, 0, len(table)), None
+        if fitted and encoded:
+            truth = batch_labels(fitted, encoded.rows, only_label_column(fitted, table))
+            measured = Measured.of(fitted.class_indices(encoded.rows), truth.indices)
+            probabilities = fitted.probabilities(encoded.rows)
             crowds = self._crowds_by_model(encoded, kept, estimate)
+            notices += truth.notices
         else:
-            checker, batch = self.checker, checked.batch
-            found = checker.find_crowds(self.finder, batch)
-            crowds = CrowdReport.describe(found, checker.encoder, checker.rows, batch, kept, None)
-        summary = summary.with_crowds(crowds)
-        return Finding(accepted, checked.verdict, tolerance, estimate, summary, crowds, notices)
+            if self.given:
+                probabilities = self.given.read_batch(table, checker.encoder)
+            found = checker.find_crowds(self.finder, checked.batch)
+            crowds = CrowdReport.describe(
+                found, checker.encoder, checker.rows, checked.batch, kept, None
+            )
+        faults = {}
+        if self.outputs and probabilities is not None:
+            tested = probabilities[checked.independent]
+            faults = self.outputs.faults(tested, checker.test.tolerance, checker.test.rng(3))
+        return Finding(
+            checked=checked,
+            crowds=crowds,
+            notices=notices,
+            max_error=self.max_error,
+            estimate=estimate,
+            measured=measured,
+            outputs=faults,
+            outputs_can_break=bool(self.given or (fitted and fitted.user_model)),
+            output_columns=tuple(n for n in faults if self.outputs and n in self.outputs.columns),
+            untested=self._untested(table, kept),
+        )
+
+    def _untested(self, table: Table, kept: Table) -> tuple[str, ...]:
+        """Name the columns that were left out unasked, and that may tell something of a row."""
+        encoder = self.checker.encoder
+        table, found = encoder.locate(table)
+        aside = {*kept.columns, self.group and table.find(self.group)}
+        if self.fitted:
+            aside |= output_columns(self.fitted.user_model, self.fitted.encoder, table)
+        outputs = (*self.given.names, *self.given.complements) if self.given else ()
+        accounted = {*encoder.columns, *self.ignored, *outputs}
+        left_out = (found[n] for n in encoder.layouts[-1] if n in found and n not in accounted)
+        return tuple(name for name in left_out if name not in aside and may_matter(table, name))
 
     def _crowds_by_model(
         self, batch: Encoded, kept: Table, estimate: estimates.Estimate | None
@@ -226,3 +198,16 @@ class Monitor:
             f"The model was trained on groups, but {lacking}, so the batch's rows count as "
             "independent. Name its groups with --group."
         ]
+
+
+def _outputs_without_labels(
+    table: Table, named: Named, checker: Checker
+) -> tuple[ProbabilityColumns, Outputs]:
+    """Read the probabilities, and take the classes to be those that they are named for."""
+    classes = list(dict.fromkeys(str(label).strip() for label, _ in named))
+    coding = LabelCoding.for_classes(
+        classes if len(classes) > 1 else [f"not {classes[0]}", *classes]
+    )
+    given = ProbabilityColumns.fit(table, named, coding)
+    probabilities = given.read(table)[checker.independent_rows(checker.test.rng(4))]
+    return given, Outputs(coding.spellings, given.columns, probabilities)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from attrs import evolve
 
+from shiftbench.engine.arrays import Rows
 from shiftbench.errors import InputError, Unsuitable
 from shiftbench.notes import Note
 from shiftbench.prediction import advice, estimates
@@ -12,8 +13,11 @@ from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation import drift, estimated, summary
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.outputs import Measured
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 from shiftbench.tables.table import Table
+
+_SLIGHT_MISS = 0.05  # by which a measured error may pass its estimate without changing the advice
 
 
 def summarise(
@@ -41,7 +45,7 @@ def summarise(
     estimate = None
     try:
         estimate = adapted.estimate
-        notes += [*_about_target(adapted), *estimate.notes()]
+        notes += _about_error(adapted, estimate, truth)
     except Unsuitable as error:
         notes.append(Note("Estimated", str(error)))
     except InputError:
@@ -56,6 +60,24 @@ def summarise(
     # Once labels have been read, they say more than the guess that a crowd is all wrong.
     crowds = _describe_crowds(adapted, estimate if about_labels is None else None, kept)
     return about_answers.with_notes(notes).with_crowds(crowds)
+
+
+def _about_error(
+    adapted: AdaptedBatch, estimate: estimates.Estimate, truth: MatchedLabels
+) -> Iterator[Note]:
+    """State the estimates, unless the batch's labels outrank them, and say if those refute them."""
+    answers, target = adapted.answers, adapted.fitted.recipe.target_error
+    outranked = Measured.of(answers.class_indices, truth.indices).outranks(estimate.error)
+    for note in (*_about_target(adapted), *estimate.notes()):
+        yield note.in_detail() if outranked and note.heading == "Estimated" else note
+    expected = target or estimate.error
+    answered = Measured.of(answers.class_indices, truth.indices, answers.kept)
+    if answered.is_above(target or estimate.error + _SLIGHT_MISS):
+        sentence = (
+            f"The batch's labels show that {answered.error:.1%} of the answered rows are wrong, "
+            f"against {'a target' if target else 'an estimate'} of {expected:.1%}."
+        )
+        yield Note("Measured", sentence, code="refuted")
 
 
 def _about_target(adapted: AdaptedBatch) -> Iterator[Note]:
@@ -84,12 +106,11 @@ def only_label_column(fitted: Fitted, table: Table) -> Table | None:
     return None if name is None else evolve(table, frame=table.frame[name].to_frame())
 
 
-def batch_labels(adapted: AdaptedBatch, labels: Table | None) -> MatchedLabels:
+def batch_labels(fitted: Fitted, rows: Rows, labels: Table | None) -> MatchedLabels:
     """Match those labels to the model's classes. A row that was learned from measures nothing."""
-    fitted = adapted.fitted
     if labels is None:
-        return MatchedLabels(np.full(len(adapted.batch.rows), NO_LABEL), {})
+        return MatchedLabels(np.full(len(rows), NO_LABEL), {})
     matched = fitted.label_coding.match_column(labels)
     if fitted.learned:
-        matched.indices[fitted.learned.labelled.locate(adapted.identity)[0]] = NO_LABEL
+        matched.indices[fitted.learned.labelled.locate(fitted.identify(rows))[0]] = NO_LABEL
     return matched

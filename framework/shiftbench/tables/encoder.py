@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from attrs import frozen
+from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from shiftbench.engine.arrays import Spans
@@ -153,6 +153,14 @@ class Encoder(Storable):
                 causes[mask & (causes == 0)] = len(explanations)
                 explanations.append(explanation)
         return Encoded(rows, causes, tuple(explanations), values.notices)
+
+    def resolve_all(self, wanted: Iterable[str | int]) -> set[str]:
+        """Return the training columns that these names or positions stand for."""
+        positional = list(self.layouts[0]) == names.generated(len(self.layouts[0]))
+        header = pl.DataFrame(schema=dict.fromkeys(self.layouts[-1], pl.Null))
+        table = Table(header, "The training table", layouts=self.layouts, positional=positional)
+        numbers = frozenset(name for name in self.layouts[-1] if name.isdecimal())
+        return evolve(table, integer_names=numbers).resolve_all(wanted)
 
     def name_columns(self, table: Table) -> Table:
         """Give a table the training names that it lacks. A matrix matches a lone vector column."""

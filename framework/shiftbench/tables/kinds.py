@@ -96,6 +96,12 @@ def kind_of(table: Table, name: str, categorical: bool) -> Kind:
     return Kind("numbers", unit=unit)
 
 
+def may_matter(table: Table, name: str) -> bool:
+    """Return whether a column is more than empty, a date, or an identifier by its name."""
+    kind = kind_of(table, name, categorical=False)
+    return not _ID_NAME.search(name) and (kind.use != "nothing" or kind.code == "free-text")
+
+
 def _kind_of_numbers(name: str, values: NDArray[np.float64], unit: str) -> Kind:
     """Keep a numeric column, unless both its name and its values show an identifier or dates."""
     finite = values[np.isfinite(values)]

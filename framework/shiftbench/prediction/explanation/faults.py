@@ -15,7 +15,12 @@ _ROWS_TO_TELL = 30
 
 
 def describe(name: str, usual: Any, seen: Any) -> str:
-    """Say how a column is broken, from its cells in the reference and in the batch.
+    """Say in a sentence what is wrong with a column that has failed."""
+    return f"Column {quoted(name)} {how_broken(usual, seen, name)}."
+
+
+def how_broken(usual: Any, seen: Any, name: str = "") -> str:
+    """Say how values are broken, from those of the reference and of the batch.
 
     The test has already failed the column. This only describes it, and proves nothing.
     """
@@ -36,13 +41,13 @@ def describe(name: str, usual: Any, seen: Any) -> str:
         how = f"is stuck at {_shown(value)} in {share:.0%} of the rows, against {was:.0%} before"
     elif isinstance(usual, pl.Series):
         how = "has other categories, or far more of some, than in the reference"
-    elif counts_rows(usual):
+    elif name and counts_rows(usual):
         how = f"seems to count the rows. If it does, use {option('ignore', name)}"
     elif _is_coarser(before, after):
         how = f"is coarser: {after.n_unique():,} different values, against {before.n_unique():,}"
     else:
         how = _moved(usual[np.isfinite(usual)], seen[np.isfinite(seen)])
-    return f"Column {quoted(name)} {how}."
+    return how
 
 
 def describe_indicator(name: str) -> str:

@@ -9,7 +9,6 @@ from attrs import evolve, frozen
 from numpy.typing import NDArray
 
 from shiftbench.engine.arrays import Indices, Mask
-from shiftbench.engine.binomial import lower_bound
 from shiftbench.engine.selector import Certificate
 from shiftbench.engine.verdict import Verdict
 from shiftbench.notes import ESSENTIAL, HEADINGS, Note
@@ -98,8 +97,9 @@ def summarise_answers(
 
 
 def summarise_verdict(
+    headline: str,
     verdict: Verdict,
-    tolerance: float,
+    caveats: Iterable[Note],
     faults: list[str],
     remarks: list[str],
     ordered: Sequence[str],
@@ -124,25 +124,19 @@ def summarise_verdict(
         _moved_columns(moved),
         *_rejection_bound(verdict.certificate, ordered, "flagged"),
         *_amplification(verdict.certificate, "unflagged"),
-        *_verdict_caveats(verdict.accepted),
+        *caveats,
     ]
-    if too_small_to_reject(verdict):
-        sentence = "With so few rows no batch can be rejected, even if all are flagged."
-        notes.append(Note("Caveats", sentence))
-    return Summary(_verdict_headline(verdict, tolerance), notes, moved, reasons)
+    return Summary(headline, notes, moved, reasons)
 
 
 def promises_for_batches(verdicts: Sequence[Verdict], ordered: Sequence[str]) -> list[Note]:
     """State once what is certified for each of several batches, by the weakest of their bounds."""
     certificates = [verdict.certificate for verdict in verdicts if verdict.certificate]
     weakest = max(certificates, key=lambda certificate: certificate.rejection_bound)
-    return [
-        *_rejection_bound(weakest, ordered, "flagged", " for each batch"),
-        *_verdict_caveats(any(verdict.accepted for verdict in verdicts)),
-    ]
+    return list(_rejection_bound(weakest, ordered, "flagged", " for each batch"))
 
 
-def _verdict_caveats(accepted: bool) -> Iterator[Note]:
+def verdict_caveats(*, accepted: bool, labelled: bool) -> Iterator[Note]:
     yield Note(
         "Caveats",
         "Acceptance does not prove that the batch is within the tolerance, only that few of its "
@@ -150,17 +144,9 @@ def _verdict_caveats(accepted: bool) -> Iterator[Note]:
         "Acceptance does not prove that a batch is within the tolerance.",
         detail=ESSENTIAL if accepted else None,
     )
-    yield Note(
-        "Caveats", _labelling_rule("accepted"), "A change in the labelling rule cannot be seen."
-    )
-
-
-def too_small_to_reject(verdict: Verdict) -> bool:
-    """Return whether the batch would be accepted even if all of its rows were flagged."""
-    assert verdict.flagged is not None
-    assert verdict.limit is not None
-    count = len(verdict.flagged)
-    return verdict.accepted and lower_bound(count, count) <= verdict.limit
+    if not labelled:
+        brief = "A change in the labelling rule cannot be seen."
+        yield Note("Caveats", _labelling_rule("accepted"), brief)
 
 
 def order_warning(ordered: Sequence[str]) -> Iterator[str]:
@@ -171,23 +157,6 @@ def order_warning(ordered: Sequence[str]) -> Iterator[str]:
             "in groups. The bound assumes independent rows, so later ones may be refused more "
             "often. To allow for it, name a period or a unit with --group (or groups=...)."
         )
-
-
-def _verdict_headline(verdict: Verdict, tolerance: float) -> str:
-    flagged = verdict.flagged
-    assert flagged is not None
-    cause = ""
-    if verdict.columns:
-        names = listing(map(str, verdict.columns), _NAMES_ON_SCREEN)
-        cause = f"no tolerated shift explains {names}. "
-    elif verdict.together:
-        names = listing(map(str, verdict.together), _NAMES_ON_SCREEN)
-        cause = f"the columns moved together too far, led by {names}. "
-    return (
-        f"{'Accepted' if verdict.accepted else 'Rejected'}: {cause}{flagged.sum():,} of "
-        f"{counted(len(flagged), 'row')} flagged ({flagged.mean():.1%}). A shift within the "
-        f"tolerance of {tolerance:g} could explain {verdict.limit:.1%}, plus sampling error."
-    )
 
 
 def _labelling_rule(consequence: str) -> str:

@@ -1,6 +1,7 @@
 """A deployed model, of which there are only the outputs: a column of probabilities a class."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,8 @@ import scipy
 from attrs import frozen
 
 from shiftbench.engine.arrays import Floats, Indices
+from shiftbench.engine.copies import row_keys
+from shiftbench.notes import INPUT, Note
 from shiftbench.sklearn_bridge.classifiers import have_log_odds, scores_of_probabilities
 from shiftbench.storable import Storable
 from shiftbench.tables.encoder import Encoded, Encoder
@@ -19,6 +22,8 @@ _TELLING_ROWS = 30
 _HARDLY_WRONG = 0.02  # of the mistakes that always naming the commonest class makes
 _SURER_BY = 0.05  # in mean probability; the batch must also leave twice the doubt
 _STANDARD_ERRORS = 3.0
+_BY_CHANCE = 1e-4
+_BETTER_THAN_CHANCE = 0.15  # relatively, in the mean share of each class that is recognised
 _IF_TRAINED_ON = (
     "If the model was trained on the reference rows, the bound and the estimated error are too "
     "hopeful: give rows that it never saw."
@@ -31,12 +36,14 @@ class GivenOutputs(Storable):
 
     log_odds: as in `FittedClassifier`. sureness: the reference rows' mean top probability.
     warnings: what looked wrong with the reference rows.
+    commonest: the share of them that have the commonest outputs.
     """
 
     columns: ProbabilityColumns
     log_odds: bool
     sureness: float
     warnings: tuple[str, ...]
+    commonest: float = 0.5
 
     @classmethod
     def fit(
@@ -55,10 +62,11 @@ class GivenOutputs(Storable):
         log_odds = have_log_odds(probabilities[used])
         sureness = _sureness(scores_of_probabilities(probabilities, log_odds))
         warnings = (
-            *_if_swapped(probabilities, indices, columns, classes),
+            *islice(_if_misassigned(probabilities, indices, columns, classes), 1),
             *_if_hardly_wrong(probabilities, indices),
         )
-        return cls(columns, log_odds, sureness, warnings)
+        _, counts = np.unique(row_keys(probabilities), return_counts=True)
+        return cls(columns, log_odds, sureness, warnings, float(counts.max() / counts.sum()))
 
     def scores(self, data: Any, table: Table, encoder: Encoder, batch: Encoded) -> Floats:
         return scores_of_probabilities(self.columns.read_batch(table, encoder), self.log_odds)
@@ -76,10 +84,16 @@ class GivenOutputs(Storable):
         yield from self.warnings
 
     def batch_warnings(self, rows: Floats) -> tuple[str, ...]:
-        """Warn if the model is far less sure of these rows, which end in their scores."""
+        """Warn if the model is stuck, or far less sure of these rows, which end in their scores."""
         if len(rows) < _TELLING_ROWS:
             return ()
-        sureness = _sureness(rows[:, -len(self.columns.columns) :])
+        features, scores = np.hsplit(rows, [rows.shape[1] - len(self.columns.columns)])
+        is_constant = not np.ptp(scores, axis=0).any()
+        # Copies of a row count once, since any model gives them the same.
+        if is_constant and self.commonest ** (len(np.unique(row_keys(features))) - 1) < _BY_CHANCE:
+            sentence = f"Your model gives all {len(rows):,} rows the same probabilities."
+            return (Note(INPUT, f"{sentence} It may have stopped working.", code="stuck-model"),)
+        sureness = _sureness(scores)
         if self.sureness - sureness < max(_SURER_BY, 1 - self.sureness):
             return ()
         return (
@@ -99,6 +113,46 @@ def _if_hardly_wrong(probabilities: Floats, indices: Indices) -> Iterator[str]:
         yield (
             f"Your model is wrong on only {mistakes:,} of the {len(indices):,} reference rows. "
             f"{_IF_TRAINED_ON}"
+        )
+
+
+def _if_misassigned(
+    probabilities: Floats, indices: Indices, columns: ProbabilityColumns, classes: Sequence[str]
+) -> Iterator[str]:
+    """Yield each sign that the columns are not their classes' probabilities, the plainest first."""
+    count = len(classes)
+    confusion = np.bincount(indices * count + probabilities.argmax(axis=1), minlength=count**2)
+    confusion = confusion.reshape(count, count)
+    sizes, right = confusion.sum(axis=1), np.trace(confusion)
+    if len(columns.names) == 1:
+        own = columns.columns.index(columns.names[0])
+        others = sizes[1 - own] >= max(len(indices) / 10, _TELLING_ROWS / 3)
+        if others and probabilities[:, own].min() >= 0.5:
+            yield (
+                f"Column {quoted(columns.names[0])} is never below one half, so every row counts "
+                f"as {quoted(classes[own])}. If it holds the probability of whichever class was "
+                "predicted, give that of one class instead."
+            )
+    yield from _if_swapped(probabilities, indices, columns, classes)
+    _, best = scipy.optimize.linear_sum_assignment(confusion, maximize=True)
+    moved = np.flatnonzero(best != np.arange(count))
+    gained, lost = confusion[moved, best[moved]].sum(), confusion[moved, moved].sum()
+    if count > 2 and gained - lost > _STANDARD_ERRORS * np.sqrt(gained + lost):
+        likeliest = int(moved[np.argmax(confusion[moved, best[moved]] / sizes[moved].clip(1))])
+        yield (
+            f"The probabilities look swapped: {quoted(str(columns.columns[best[likeliest]]))} is "
+            f"highest on rows of {quoted(classes[likeliest])}, and another pairing would take the "
+            f"error from {1 - right / len(indices):.0%} to "
+            f"{1 - (right + gained - lost) / len(indices):.0%}. Check which class each belongs to."
+        )
+    # A model that weighs a rare class up errs more than guessing does, but tells classes apart.
+    recall = np.mean(np.diag(confusion)[sizes > 0] / sizes[sizes > 0])
+    by_chance = (1 + _BETTER_THAN_CHANCE) / np.count_nonzero(sizes)
+    if len(indices) >= _TELLING_ROWS and right < sizes.max() and recall < by_chance:
+        yield (
+            f"Your model is wrong on {1 - right / len(indices):.0%} of the reference rows, which "
+            "is worse than guessing. Check that the columns hold these classes' probabilities, "
+            "and for these rows."
         )
 
 

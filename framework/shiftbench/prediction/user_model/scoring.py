@@ -87,8 +87,12 @@ class OwnModel(Storable):
             if not numeric and name not in categories and columns[name].dtype == pl.String:
                 # Missing free text is read as empty.
                 columns[name] = columns[name].fill_null("")
-        for part in (part for part in encoder.parts if not isinstance(part, VectorColumn)):
+        for part in encoder.parts:
             cells = values.cells[part.name]
+            if isinstance(part, VectorColumn):
+                if part.name in columns and np.isnan(cells).any():
+                    columns[part.name] = pl.Series(part.name, np.nan_to_num(cells).tolist())
+                continue
             odd = pl.Series(np.ravel(np.any([mask for _, mask in part.surprises(cells)], axis=0)))
             if odd.any() and part.name in columns:
                 text = part.name in categories

@@ -1,0 +1,223 @@
+"""The decision on one batch: by its labels, its estimated error, its outputs and its rows."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from attrs import asdict, frozen
+
+from shiftbench.components.crowds import NO_CROWD
+from shiftbench.engine.verdict import Verdict, why_undecided
+from shiftbench.notes import Note
+from shiftbench.prediction.checking import Checked
+from shiftbench.prediction.estimates import Estimate
+from shiftbench.prediction.explanation.crowds import CrowdReport
+from shiftbench.prediction.explanation.summary import Summary
+from shiftbench.prediction.outputs import Measured
+from shiftbench.tables.wording import counted, listing, option
+
+WORDS = {True: "accepted", False: "rejected", None: "undecided"}
+_NAMES_SHOWN = 3
+
+
+@frozen(eq=False, kw_only=True)
+class Finding:
+    """What was found of one batch.
+
+    outputs: what is wrong with each of the model's outputs that failed the test of a column.
+    outputs_can_break: whether they come from a user's model, and so can fail though the rows do
+        not. No estimate is believed once they have.
+    output_columns: the failed outputs that are columns of the batch.
+    untested: the columns that were left out, though they may matter.
+    """
+
+    checked: Checked
+    crowds: CrowdReport
+    notices: list[str]
+    max_error: float | None = None
+    estimate: Estimate | None = None
+    measured: Measured = Measured(0, 0, 1)
+    outputs: dict[str, str]
+    outputs_can_break: bool = False
+    output_columns: tuple[str, ...] = ()
+    untested: tuple[str, ...] = ()
+
+    @property
+    def verdict(self) -> Verdict:
+        """The verdict on the rows and the columns alone."""
+        return self.checked.verdict
+
+    @property
+    def accepted(self) -> bool | None:
+        """The decision, or None if no batch of this size could have been rejected."""
+        return self._decision()[0]
+
+    @property
+    def word(self) -> str:
+        return WORDS[self.accepted]
+
+    @property
+    def by_labels(self) -> bool:
+        """Whether the batch's labels tell its error, in place of the estimate."""
+        return self.measured.outranks(self.estimate.error if self.estimate else 1.0)
+
+    @property
+    def error(self) -> float | None:
+        if self.by_labels:
+            return self.measured.error
+        return self.estimate.error if self.estimate else None
+
+    @property
+    def is_model_broken(self) -> bool:
+        stuck = any(getattr(notice, "code", "") == "stuck-model" for notice in self.notices)
+        return stuck or (self.outputs_can_break and bool(self.outputs))
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whether the labels show more mistakes than a tolerated shift could bring."""
+        estimate, tolerance = self.estimate, self.checked.checker.test.tolerance
+        return estimate is not None and self.measured.is_beyond(
+            estimate.held_out, estimate.held_out_rows, tolerance
+        )
+
+    @property
+    def needs_attention(self) -> bool:
+        """Whether it is not accepted, holds a crowd, has moved as a whole or has broken outputs."""
+        moved = self.crowds.crowds.search == "moved"
+        return not self.accepted or bool(self.crowds.profiles) or moved or self.is_model_broken
+
+    def _decision(self) -> tuple[bool | None, str]:
+        """Return the decision, and its ground."""
+        if self.max_error is None or self.error is None:
+            return self._by_shift()
+        limit = f"against a --max-error of {self.max_error:.1%}."
+        if self.by_labels:
+            ground = f"the batch's labels show an error of {self.error:.1%}, {limit}"
+        elif self.is_model_broken:
+            return False, "the model's outputs are unlike before, so no estimate is believed."
+        else:
+            ground = f"the error is estimated at {self.error:.1%}, {limit}"
+        return self.error <= self.max_error, ground
+
+    def _by_shift(self) -> tuple[bool | None, str]:
+        verdict, tolerance = self.verdict, self.checked.checker.test.tolerance
+        assert verdict.flagged is not None
+        by_rows = (
+            f"{verdict.flagged.sum():,} of {counted(len(verdict.flagged), 'row')} flagged "
+            f"({verdict.flagged.mean():.1%}). A shift within the tolerance of {tolerance:g} could "
+            f"explain {verdict.limit:.1%}, plus sampling error."
+        )
+        if self.is_refuted:
+            cause = f"the error of {self.measured.error:.1%} against the batch's labels"
+        elif verdict.columns:
+            cause = listing(map(str, verdict.columns), _NAMES_SHOWN)
+        elif verdict.together:
+            names = listing(map(str, verdict.together), _NAMES_SHOWN)
+            return False, f"the columns moved together too far, led by {names}. {by_rows}"
+        elif verdict.decided and not verdict.accepted:
+            return False, by_rows
+        elif self.outputs:
+            cause = "the model's outputs"
+        elif not verdict.decided:
+            return None, f"{why_undecided(verdict)} {by_rows}"
+        else:
+            return True, by_rows
+        return False, f"no tolerated shift explains {cause}. {by_rows}"
+
+    @property
+    def headline(self) -> str:
+        accepted, ground = self._decision()
+        opening = WORDS[accepted].capitalize()
+        if accepted and self.untested:
+            opening += f", but without testing {listing(self.untested, _NAMES_SHOWN)}"
+        return f"{opening}: {ground}"
+
+    @cached_property
+    def summary(self) -> Summary:
+        """Put it all in words."""
+        notes = [
+            Note("Columns", fault, detail=self._detail_of_output(rank))
+            for rank, fault in enumerate(self.outputs.values())
+        ]
+        if self.untested:
+            remedy = f"{option('categorical')} or a column of embeddings; if not, use --ignore"
+            text = f"Not tested: {listing(self.untested)}. If that matters, use {remedy}."
+            notes.append(Note("Columns", text, detail=None))
+        if self.max_error is not None:
+            accepted, ground = self._by_shift()
+            outcome = {True: "accept", False: "reject", None: "leave undecided"}[accepted]
+            brief = f"The test of shift alone would {outcome} the batch."
+            notes.append(Note("Shift", f"{WORDS[accepted].capitalize()}: {ground}", brief))
+        for note in self.estimate.notes() if self.estimate else ():
+            outranked = self.by_labels or self.is_model_broken
+            notes.append(note.in_detail() if outranked and note.heading == "Estimated" else note)
+        notes += self.measured.notes()
+        about_shift = self.checked.summary(
+            self.headline, accepted=bool(self.accepted), labelled=self.by_labels
+        )
+        return about_shift.with_notes(notes).with_crowds(self.crowds)
+
+    def _detail_of_output(self, rank: int) -> int | None:
+        """Moved outputs are no news once the rows have failed, unless they can break alone."""
+        is_news = self.outputs_can_break or self.verdict.accepted or not self.verdict.decided
+        return rank if is_news and rank < _NAMES_SHOWN else None
+
+    def fields(self) -> dict[str, Any]:
+        """Return what `check --json` prints."""
+        verdict, estimate = self.verdict, self.estimate
+        assert verdict.flagged is not None
+        assert verdict.certificate
+        return {
+            "accepted": self.accepted,
+            "tolerance": self.checked.checker.test.tolerance,
+            "rows": len(verdict.flagged),
+            "flagged": int(verdict.flagged.sum()),
+            "flagged_share": float(verdict.flagged.mean()),
+            "limit": verdict.limit,
+            "columns": (*verdict.columns, *self.output_columns),
+            "together": verdict.together,
+            "outputs": list(self.outputs),
+            "untested": self.untested,
+            "measured_error": self.measured.error,
+            "labelled_rows": self.measured.labelled,
+            "estimated_error": estimate.error if estimate else None,
+            "held_out_error": estimate.held_out if estimate else None,
+            "certificate": asdict(verdict.certificate),
+            "moved": [
+                {"column": m.column.name, "distance": m.distance} for m in self.summary.moved
+            ],
+            "notices": self.notices,
+            **self.crowds.fields(),
+        }
+
+    def table_row(self) -> dict[str, str]:
+        """Return the cells of this batch in a table of several, by their columns' titles."""
+        flagged = self.verdict.flagged
+        assert flagged is not None
+        cells = {
+            "verdict": self.word,
+            "rows": f"{len(flagged):,}",
+            "flagged": f"{flagged.mean():.1%}",
+            "limit": f"{self.verdict.limit:.1%}",
+        }
+        if self.error is not None:
+            cells["error"] = f"{'' if self.by_labels else '~'}{self.error:.1%}"
+        found = ["mistakes"] if self.is_refuted else []
+        if self.is_model_broken or (self.outputs and self.verdict.accepted):
+            found.append("model's outputs")
+        if self.crowds.profiles:
+            share = sum(profile.share for profile in self.crowds.profiles)
+            found.append(f"{counted(len(self.crowds.profiles), 'crowd')} ({share:.0%})")
+        elif self.crowds.crowds.search == "moved":
+            found.append("all moved")
+        if columns := self.verdict.columns or self.verdict.together:
+            found.append(f"column {listing(map(str, columns), 1)}")
+        return cells | {"found": "; ".join(found)}
+
+    @property
+    def flagged_rows(self) -> Any:
+        return np.flatnonzero(self.summary.reasons != "")
+
+    @property
+    def crowd_rows(self) -> Any:
+        return np.flatnonzero(self.crowds.numbers != NO_CROWD)
