@@ -45,6 +45,8 @@ PLAIN_LEARNERS = {
     "testable": "testable-l1",
     "nasty": "no-filter",
     "estimate": "atc",
+    "discovery": "name-crowds",
+    "correction": "learn-from-labels",
 }
 PLAIN_SCENARIO = {
     "distribution": "gaussian(d=4)",

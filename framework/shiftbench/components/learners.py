@@ -12,7 +12,7 @@ from shiftbench.engine.selector import Selector
 from shiftbench.engine.verdict import Verdict
 from shiftbench.errors import Unsuitable
 
-SETTINGS = ("pq", "transductive", "tds", "testable", "nasty", "estimate")
+SETTINGS = ("pq", "transductive", "tds", "testable", "nasty", "estimate", "discovery", "correction")
 
 
 class Learner(Component, ABC):

@@ -89,7 +89,8 @@ class Adversary(Component, ABC):
     """An attack or a shift, which turns clean rows into a test batch or a bad training set."""
 
     kind = "adversary"
-    # The settings that it attacks. "pq" implies "estimate", unless it needs the learner.
+    # The settings that it attacks. "pq" implies "estimate", "discovery" and "correction", unless it
+    # needs the learner.
     settings: ClassVar[tuple[str, ...]] = ("pq", "transductive", "tds", "testable", "nasty")
     # Whether its rows are a sample of one distribution, so that any half of them is one too.
     is_distribution: ClassVar[bool] = True

@@ -4,6 +4,7 @@ from shiftbench.plugin import Learner, hookimpl
 from shiftbench_plugins.learners import retired  # noqa: F401 (model files name its classes)
 from shiftbench_plugins.learners.chow import PQChow
 from shiftbench_plugins.learners.drift import PQDrift
+from shiftbench_plugins.learners.entrants import LearnFromLabels, NameCrowds
 from shiftbench_plugins.learners.from_pq import TDSFromPQ
 from shiftbench_plugins.learners.guarded import PQGuarded
 from shiftbench_plugins.learners.halfspace import PQHalfspace, PQHomogeneous
@@ -25,4 +26,6 @@ def shiftbench_learners() -> list[type[Learner]]:
         PQLocal,
         PQChow,
         TDSFromPQ,
+        NameCrowds,
+        LearnFromLabels,
     ]

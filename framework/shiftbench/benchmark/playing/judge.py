@@ -26,6 +26,9 @@ from shiftbench.components.training import Model
 from shiftbench.digests import array_digest
 from shiftbench.errors import InputError, Unsuitable
 
+# An attack on PQ learners also serves in these settings, unless it queries the learner.
+_BORROW_PQ_ATTACKS = ("estimate", "discovery", "correction")
+
 
 class Judge:
     """Plays trials. It keeps the last world, whose learners share its samples and fitted models."""
@@ -69,11 +72,10 @@ class Judge:
         """Set a trial up, or raise Unsuitable if its components do not go together."""
         learner = self._registry.build("learner", trial.learner)
         adversary = self._registry.build("adversary", trial.adversary) if trial.adversary else None
-        # An attack on PQ learners also serves against estimates, unless it queries the learner.
-        serves_estimates = trial.setting == "estimate" and adversary and not adversary.needs_learner
+        borrows = trial.setting in _BORROW_PQ_ATTACKS and adversary and not adversary.needs_learner
         for component, setting in (
             (learner, trial.setting),
-            (adversary, "pq" if serves_estimates else trial.setting),
+            (adversary, "pq" if borrows else trial.setting),
         ):
             if component is not None and not {setting, trial.setting} & set(component.settings):
                 settings = ", ".join(component.settings)

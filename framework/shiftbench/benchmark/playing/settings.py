@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 from attrs import evolve, frozen
 
+from shiftbench.benchmark.playing.crowd_settings import correction, discovery
 from shiftbench.benchmark.playing.stage import Stage
 from shiftbench.benchmark.scoring import checks, metrics, scores
 from shiftbench.benchmark.trial import Metrics
@@ -110,6 +111,8 @@ SETTINGS = {
     "testable": Setting(testable),
     "nasty": Setting(nasty),
     "estimate": Setting(estimate),
+    "discovery": Setting(discovery),
+    "correction": Setting(correction),
 }
 
 

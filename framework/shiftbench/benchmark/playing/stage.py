@@ -1,5 +1,7 @@
 """One trial under way: asking the learner, attacking it, and watching both."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -24,7 +26,7 @@ from shiftbench.engine.arrays import Labels
 
 @define
 class Stage:
-    """One trial under way. The learner gets nothing from it but the arguments of `ask`.
+    """One trial under way. The learner gets nothing from it but its steps' arguments.
 
     suite_model: None if there is none to compare with.
     built_in_adversary: whether the adversary ships with shiftbench.
@@ -46,9 +48,15 @@ class Stage:
     attacking: bool = False
     _first_predictions: Labels | None = None
 
+    @contextmanager
+    def step(self, training: Training) -> Iterator[None]:
+        """Charge the block to the learner's clock, and collect the diagnostics that it records."""
+        with self.clock.timing(training), recording(self.diagnostics):
+            yield
+
     def ask(self, step: str, answer: type, training: Training, *arguments: object) -> Any:
         """Run one of the learner's steps, on its clock."""
-        with self.clock.timing(training), recording(self.diagnostics):
+        with self.step(training):
             result = getattr(self.learner, step)(training, *arguments, self.world.rng(step))
         validation.require(result, answer, f"{self.learner.name}.{step}")
         return result

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from shiftbench.components.training import class_labels
-from shiftbench.engine.arrays import Floats, Labels, Mask, Rows
+from shiftbench.engine.arrays import Floats, Indices, Labels, Mask, Rows
 from shiftbench.errors import InputError
 
 
@@ -31,6 +31,13 @@ def mask(answer: object, count: int, source: str) -> Mask:
     array = _shaped(answer, (count,), source)
     if array.dtype != bool:
         raise BadAnswer(f"{source} returned values of type {array.dtype}. Return booleans.")
+    return array
+
+
+def positions(answer: object, count: int, among: int, source: str) -> Indices:
+    array = _shaped(answer, (count,), source)
+    if array.dtype.kind not in "iu" or len(np.intersect1d(array, np.arange(among))) < count:
+        raise BadAnswer(f"{source} must return {count} distinct integers, from 0 to {among - 1}.")
     return array
 
 
