@@ -32,7 +32,8 @@ def _component(kind: str, help: str) -> Callable[[Command], Command]:
     "--setting",
     multiple=True,
     metavar="NAME",
-    help="pq, transductive, tds, testable, nasty or estimate.  [default: the learner's own]",
+    help="pq, transductive, tds, testable, nasty, estimate, discovery or correction.  "
+    "[default: the learner's own]",
 )
 @click.option(
     "--only",

@@ -54,17 +54,17 @@ class AdaDetect(CrowdFinder):
 
     name = "adadetect"
     paper = "https://arxiv.org/abs/2208.06685"
-    trees: int = parameter(100, within=(1, 10_000), help="Extremely randomised trees.")
-    leaf: int = parameter(5, within=(1, 10_000), help="Fewest rows in a leaf.")
+    trees: int = parameter(100, within=(1, 10_000), help="Trees in the random forest.")
+    leaf: int = parameter(30, within=(1, 10_000), help="Fewest rows in a leaf.")
     mixed: float = parameter(0.4, between=(0, 1), help="The share of clean rows that is mixed in.")
 
     def find(self, comparison: Comparison, rng: Generator) -> Crowds:
-        from sklearn.ensemble import ExtraTreesClassifier
+        from sklearn.ensemble import RandomForestClassifier
 
         clean, batch = _sides(comparison, rng)
         mixed = max(int(self.mixed * len(clean)), 1)
         sides = np.repeat([1, -1], [len(batch) + mixed, len(clean) - mixed])
-        forest = ExtraTreesClassifier(self.trees, min_samples_leaf=self.leaf)
+        forest = RandomForestClassifier(self.trees, min_samples_leaf=self.leaf)
         classifier = fit_classifier(forest, np.vstack([batch, clean]), sides, rng)
         usual, margins = np.sort(classifier.margin(clean[:mixed])), classifier.margin(batch)
         p_values = (1 + mixed - np.searchsorted(usual, margins)) / (1 + mixed)
@@ -94,9 +94,9 @@ class Hdbscan(CrowdFinder):
     """
 
     name = "hdbscan"
-    size: int = parameter(10, within=(2, 10_000), help="Fewest rows in a cluster.")
+    size: int = parameter(6, within=(2, 10_000), help="Fewest rows in a cluster.")
     neighbours: int = parameter(3, within=(1, 1_000), help="Rows that measure a row's density.")
-    selection: Literal["eom", "leaf"] = parameter("eom", help="Stable clusters, or the smallest.")
+    selection: Literal["eom", "leaf"] = parameter("leaf", help="Stable clusters, or the smallest.")
 
     def find(self, comparison: Comparison, rng: Generator) -> Crowds:
         from sklearn.cluster import HDBSCAN

@@ -19,7 +19,7 @@ class Refit(Corrector):
         "random", always=True, help="Which rows are labelled."
     )
     model: Model = fitting.model_parameter("ensemble")
-    copies: int = parameter(1, within=(1, 1_000), help="How often each labelled row is added.")
+    copies: int = parameter(5, within=(1, 1_000), help="How often each labelled row is added.")
 
     def choose(
         self, hypothesis: Hypothesis, rows: Rows, crowds: Indices, count: int, rng: Generator

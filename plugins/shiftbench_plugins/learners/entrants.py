@@ -30,9 +30,7 @@ class LearnFromLabels(fitting.Fitting):
     corrector: Corrector = parameter(
         "kernel-logistic", kind="corrector", always=True, help="How labels are chosen and used."
     )
-    labels: int = parameter(
-        30, within=(1, 100_000), always=True, help="How many rows are labelled."
-    )
+    labels: int = parameter(30, within=(1, 100_000), always=True, help="How many rows get a label.")
     finder: CrowdFinder = parameter(
         "kernel-filter", kind="crowd-finder", help="Finds the crowds that the corrector is told of."
     )
