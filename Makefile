@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PUBLISHED := pq tds nasty real untuned crowds estimate local
+PUBLISHED := arena paper pq tds nasty real untuned crowds estimate local
 PYTEST := pytest --numprocesses 2 --dist worksteal
 
 .PHONY: setup run test test-oldest test-newest constraints bench docs site publish figures

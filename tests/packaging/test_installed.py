@@ -15,17 +15,17 @@ def test_the_wheel_runs_quick_predicts_and_ranks_the_tutorials_learner(installed
     predict = ["predict", "rows.csv", "rows.csv", "--label", "label", "--report", "page.html"]
     assert len(installed.run("shiftbench", *predict).splitlines()) == 201
 
-    installed.run("shiftbench", "run", "quick", "--seeds", "1", "--learner", "pq-sandwich")
+    installed.run("shiftbench", "run", "quick", "--only", "attack", "--learner", "pq-sandwich")
     installed.install(root / "docs" / "tutorial")
     installed.run("shiftbench", "plugin", "check", "pq-focused")
-    installed.run("shiftbench", "run", "quick", "--seeds", "1", "--learner", "pq-focused")
+    installed.run("shiftbench", "run", "quick", "--only", "attack", "--learner", "pq-focused")
     board = json.loads(
         installed.run("shiftbench", "leaderboard", "results/quick", "--format", "json")
     )
     scores = {
         row["learner"]: row["score"] for row in board if row["board"] == 1 and not row["flags"]
     }
-    assert scores["pq-focused"] < scores["pq-sandwich(model=logistic)"]
+    assert scores["pq-focused"] < scores["pq-sandwich"]
 
 
 def test_a_new_package_of_each_kind_installs_passes_its_test_and_runs(installed):

@@ -37,6 +37,7 @@ COMMAND = "python tests/replay/replays.py"
 RELATIVE_TOLERANCE, ABSOLUTE_TOLERANCE = 1e-4, 1e-6
 
 KINDS = ("learner", "model", "adversary", "distribution", "concept", "dataset")
+KINDS += ("crowd-finder", "corrector")
 # The other parts of a trial are plain ones, so that one change touches few entries.
 PLAIN_LEARNERS = {
     "pq": "confidence",
@@ -79,6 +80,7 @@ SPECIAL = {
     # These keep away from where rounding decides: rows on the concept's very boundary, and the
     # model `subspace`, whose last digits the filter's cuts at a high degree magnify.
     "adversary moment-matching": {"concept": "halfspace(noise=0.05, offset=0.3)"},
+    "corrector refit": {"learner": "learn-from-labels(corrector=refit(model=logistic))"},
     "model subspace": {"concept": "intersection(noise=0.05)"},
     "learner pq-local": {"learner": "pq-local(model=logistic, opinion=none)"},
     "learner domain-local": {"learner": "domain-local(model=logistic, opinion=none)"},
@@ -108,6 +110,10 @@ def trial_for(entry, registry):
     fields = {"learner": PLAIN_LEARNERS[setting]} | ({} if kind == "dataset" else PLAIN_SCENARIO)
     if kind == "model":
         fields["learner"] = f"confidence(model={name})"
+    elif kind == "crowd-finder":
+        fields |= {"setting": "discovery", "learner": f"name-crowds(finder={name})"}
+    elif kind == "corrector":
+        fields |= {"setting": "correction", "learner": f"learn-from-labels(corrector={name})"}
     elif kind == "dataset":
         fields |= {"dataset": name, "learner": "confidence(degree=1)"}
     elif kind == "adversary" and registry.build(kind, name).crowd:

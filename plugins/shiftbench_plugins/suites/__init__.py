@@ -22,15 +22,14 @@ class _Packaged(Suite):
 
 @frozen
 class Quick(_Packaged):
-    """A first look at PQ learning, on a Gaussian and on real tables. Under a minute.
+    """A first look at PQ learning, under attack, drift and a new class. About a minute.
 
     A PQ learner is trained on labelled rows from one distribution, P, and is then given a batch
     from any other, Q. It may refuse rows rather than answer them wrongly. Those named pq-... have
-    a filter that refuses rows where the batch is far denser than the training set; filter=false
-    turns it off. The other learners are baselines.
+    a filter that refuses rows where the batch is far denser than the training set. The other learners are baselines.
 
-    This suite is too small to settle which is best. `shiftbench leaderboard --published` shows
-    the ranks on the full suites.
+    Eight problems a board settle only large differences. `shiftbench leaderboard --published`
+    shows the arena, which has more problems and more learners.
     """
 
     name = "quick"
