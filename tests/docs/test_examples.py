@@ -90,7 +90,7 @@ def test_the_tutorials_edit_does_what_it_says(blocks, cli, root):
     source = Path("my-learner/src/my_learner/__init__.py")
 
     def standing():
-        run = cli(f"run quick --plugin {source} --learner my-learner --only attack --debug")
+        run = cli(f"run quick --plugin {source} --learner my-learner --only intersection --debug")
         assert "skipped" not in run.output
         return json.loads(cli("leaderboard results/quick --format json").stdout)[0]
 

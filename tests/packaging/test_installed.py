@@ -15,10 +15,12 @@ def test_the_wheel_runs_quick_predicts_and_ranks_the_tutorials_learner(installed
     predict = ["predict", "rows.csv", "rows.csv", "--label", "label", "--report", "page.html"]
     assert len(installed.run("shiftbench", *predict).splitlines()) == 201
 
-    installed.run("shiftbench", "run", "quick", "--only", "attack", "--learner", "pq-sandwich")
+    installed.run(
+        "shiftbench", "run", "quick", "--only", "intersection", "--learner", "pq-sandwich"
+    )
     installed.install(root / "docs" / "tutorial")
     installed.run("shiftbench", "plugin", "check", "pq-focused")
-    installed.run("shiftbench", "run", "quick", "--only", "attack", "--learner", "pq-focused")
+    installed.run("shiftbench", "run", "quick", "--only", "intersection", "--learner", "pq-focused")
     board = json.loads(
         installed.run("shiftbench", "leaderboard", "results/quick", "--format", "json")
     )

@@ -26,7 +26,8 @@ class Quick(_Packaged):
 
     A PQ learner is trained on labelled rows from one distribution, P, and is then given a batch
     from any other, Q. It may refuse rows rather than answer them wrongly. Those named pq-... have
-    a filter that refuses rows where the batch is far denser than the training set. The other learners are baselines.
+    a filter that refuses rows where the batch is far denser than the training set. The other
+    learners are baselines.
 
     Eight problems a board settle only large differences. `shiftbench leaderboard --published`
     shows the arena, which has more problems and more learners.
