@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from shiftbench.benchmark.boards.pairs import compare_all, paired_test
+from shiftbench.benchmark.boards.pairs import _subset_weights, compare_all, paired_test
 
 MARGIN = 0.01
 
@@ -24,6 +24,13 @@ def test_the_p_value_is_that_of_scipys_permutation_test(count, rng):
     differences = np.append(rng.normal(0.4, 1, count - 2), [0, 0])
     tolerance = 1e-9 if count <= 13 else 0.04  # four standard errors, where both draw at random
     assert paired_test(differences)[2] == pytest.approx(scipys_p_value(differences), abs=tolerance)
+
+
+def test_the_flips_of_many_differences_form_a_group(rng):
+    flips = np.vstack([np.zeros(24, bool), _subset_weights(24) > 0])
+    known = {each.tobytes() for each in flips}
+    assert len(known) == len(flips) > 8_000
+    assert all((a ^ b).tobytes() in known for a, b in rng.choice(flips, (200, 2)))
 
 
 def test_the_interval_holds_the_shifts_that_the_test_accepts(rng):
@@ -57,15 +64,15 @@ def test_a_larger_lead_never_weakens_a_verdict(rng):
     assert {("better", "better"), ("undecided", "better"), ("undecided", "undecided")} <= seen
 
 
-def test_a_leader_that_pulls_further_ahead_weakens_no_verdict_of_its_board(rng):
-    for _ in range(60):
-        losses = rng.normal(0, 0.03, (5, 9)) + np.linspace(0, 0.08, 5)[:, None]
+def test_a_gain_weakens_none_of_a_learners_wins_and_a_loss_none_of_its_defeats(rng):
+    """With the plain Benjamini-Hochberg procedure, about one win in 150 is lost here."""
+    for _ in range(300):
+        losses = rng.normal(0, 0.03, (4, 6)) + np.linspace(0, 0.16, 4)[:, None]
+        who, (sign, verdict) = rng.integers(4), [(-1, "better"), (1, "worse")][rng.integers(2)]
         further = losses.copy()
-        further[losses.mean(axis=1).argmin()] -= rng.exponential(0.3, 9) * (rng.random(9) < 0.3)
-        before, after = compared(losses), compared(further)
-        for one, row in before.items():
-            wins = [other for other, each in row.items() if each.verdict == "better"]
-            assert all(after[one][other].verdict == "better" for other in wins)
+        further[who] += sign * rng.exponential(0.05, 6) * (rng.random(6) < 0.5)
+        before, after = compared(losses)[who], compared(further)[who]
+        assert all(after[at].verdict == verdict for at in before if before[at].verdict == verdict)
 
 
 def test_eight_wins_of_eight_are_a_win_however_large_the_best_one_is():
@@ -74,14 +81,15 @@ def test_eight_wins_of_eight_are_a_win_however_large_the_best_one_is():
         assert compared([np.zeros(8), leads])[0][1].verdict == "better"
 
 
-def test_the_false_discovery_rate_is_held_over_all_pairs(rng):
-    losses = rng.normal(size=(8, 12)) + np.linspace(0, 2, 8)[:, None]
-    found = compared(losses)
+def test_a_verdict_needs_more_than_its_own_p_value(rng):
+    """It passes Benjamini-Hochberg's bar over all 28 pairs, and Bonferroni's is enough."""
+    found = compared(rng.normal(size=(8, 12)) + np.linspace(0, 2, 8)[:, None])
     pairs = [found[one][other] for one in range(8) for other in range(one)]
     p_values = np.sort([each.p_value for each in pairs])
     discoveries = np.flatnonzero(p_values <= 0.05 * np.arange(1, 29) / 28).max() + 1
-    assert sum(each.verdict != "undecided" for each in pairs) == discoveries
-    assert discoveries < np.sum(p_values <= 0.05)
+    decided = sorted(each.p_value for each in pairs if each.verdict != "undecided")
+    assert decided[-1] <= p_values[discoveries - 1]
+    assert np.sum(p_values <= 0.05 / 28) < len(decided) <= discoveries < np.sum(p_values <= 0.05)
 
 
 @pytest.mark.parametrize(

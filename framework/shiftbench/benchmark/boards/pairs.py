@@ -19,7 +19,7 @@ from shiftbench.engine.arrays import Floats
 
 LEVEL = 0.05
 FEWEST_TESTED = 6  # five wins of five come by chance one time in 16
-_MOST_ENUMERATED = 13  # of more differences, as many subsets are drawn as this many have
+_MOST_FREE = 13  # differences whose signs are flipped in every way
 _ROUNDING = 1e-12
 
 Verdict: TypeAlias = Literal["better", "worse", "equivalent", "undecided"]
@@ -53,8 +53,8 @@ def compare_all(
 ) -> dict[str, dict[str, Comparison]]:
     """Compare each learner with each other one, from their losses on each problem.
 
-    A pair is equivalent if its interval lies within `margin` of 0. Otherwise one is better if the
-    Benjamini-Hochberg procedure, over all the pairs, finds a difference.
+    A pair is equivalent if its interval lies within `margin` of 0. Otherwise one is better if its
+    lead is a discovery among all the pairs.
     """
     differences = {
         (one, other): np.array([losses[one][at] - losses[other][at] for at in shared])
@@ -62,9 +62,9 @@ def compare_all(
         if (shared := [at for at in losses[one] if at in losses[other]])
     }
     tests = {pair: paired_test(d) for pair, d in differences.items() if len(d) >= FEWEST_TESTED}
-    p_values = [p_value for _, _, p_value in tests.values()]
-    adjusted = scipy.stats.false_discovery_control(p_values) if tests else []
-    differing = {pair for pair, p in zip(tests, adjusted, strict=True) if p <= LEVEL}
+    leads = _discoveries(
+        {pair if high < 0 else pair[::-1]: p_value for pair, (_, high, p_value) in tests.items()}
+    )
 
     found: dict[str, dict[str, Comparison]] = {learner: {} for learner in losses}
     for (one, other), values in differences.items():
@@ -72,7 +72,13 @@ def compare_all(
         comparison = Comparison(float(values.mean()), wins)
         if (one, other) in tests:
             low, high, p_value = tests[one, other]
-            verdict = _verdict(low, high, margin, differs=(one, other) in differing)
+            verdict: Verdict = "undecided"
+            if -margin <= low and high <= margin:
+                verdict = "equivalent"
+            elif (one, other) in leads:
+                verdict = "better"
+            elif (other, one) in leads:
+                verdict = "worse"
             comparison = evolve(comparison, interval=(low, high), p_value=p_value, verdict=verdict)
         found[one][other], found[other][one] = comparison, comparison.reversed()
     return found
@@ -87,20 +93,31 @@ def paired_test(differences: Floats) -> tuple[float, float, float]:
     return float(means[tail - 1]), float(means[-tail]), min(2 * int(rarer_side + 1) / subsets, 1.0)
 
 
-def _verdict(low: float, high: float, margin: float, *, differs: bool) -> Verdict:
-    if -margin <= low and high <= margin:
-        return "equivalent"
-    if not differs:
-        return "undecided"
-    return "better" if high < 0 else "worse"
+def _discoveries(leads: Mapping[tuple[str, str], float]) -> set[tuple[str, str]]:
+    """Return the (winner, loser) pairs whose p-values pass the Benjamini-Hochberg procedure.
+
+    In it, each discovery lowers the bar for the others. Here a lead gets no such help from its
+    winner's defeats or its loser's wins, since a larger lead could erase those, and then fail.
+    """
+    winners, losers = (np.array([pair[side] for pair in leads]) for side in (0, 1))
+    p_values, found = np.array(list(leads.values())), set()
+    for at, (winner, loser) in enumerate(leads):
+        counted = np.where((losers == winner) | (winners == loser), 1.0, p_values)
+        if p_values[at] <= LEVEL and scipy.stats.false_discovery_control(counted)[at] <= LEVEL:
+            found.add((winner, loser))
+    return found
 
 
 @lru_cache(maxsize=4)
 def _subset_weights(count: int) -> Floats:
-    """Return a row for each subset that is not empty, with the weights that take its mean."""
-    if count <= _MOST_ENUMERATED:
-        members = (np.arange(2**count)[:, None] >> np.arange(count)) & 1
-    else:
-        members = np.random.default_rng(0).integers(2, size=(2**_MOST_ENUMERATED, count))
+    """Return a row for each subset that is not empty, with the weights that take its mean.
+
+    Beyond the free differences, each sign is the product of some of theirs. The flips then still
+    form a group, so the test stays exact, which it would not with one fixed sample of flips.
+    """
+    free = min(count, _MOST_FREE)
+    members = (np.arange(2**free)[:, None] >> np.arange(free)) & 1
+    factors = np.random.default_rng(0).integers(2, size=(count - free, free))
+    members = np.hstack([members, members @ factors.T % 2])
     members = members[members.any(axis=1)]
     return np.asarray(members / members.sum(axis=1, keepdims=True))
