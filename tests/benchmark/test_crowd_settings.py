@@ -121,7 +121,7 @@ def test_labels_teach_a_new_digit(corrector, play):
 def test_learning_labels_by_heart_gains_nothing(play):
     measured = play("learn-from-labels(corrector=memorises, labels=100)").metrics
     assert measured["error"] == measured["error_before"] > 0.2
-    assert len(SEEN[-1].rows) == len(SEEN[-1].class_indices) == measured["labels"] == 100
+    assert len(SEEN[-1].rows) == len(SEEN[-1].class_indices) == 100
 
 
 def test_labels_outside_the_offer_or_the_batch_are_refused(play):

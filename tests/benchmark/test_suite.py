@@ -104,6 +104,26 @@ def test_a_grid_names_its_board_unless_options_change_its_scenarios(planned):
 
 
 @pytest.mark.parametrize(
+    ("learner", "boards"),
+    [
+        ("energy", {"attack", "new class"}),
+        ("name-crowds", {"naming"}),
+        ("learn-from-labels(labels=100)", {"100 labels"}),
+        ("atc", {"attack", "new class", "naming"}),  # no board has its setting
+    ],
+)
+def test_a_newcomer_enters_the_boards_of_its_like(learner, boards, planned):
+    fields = {
+        "naming": "name-crowds",
+        "30 labels": "learn-from-labels(labels=30)",
+        "100 labels": "learn-from-labels(labels=100)",
+    }
+    grid = '[[grid]]\nboard = "{}"\nlearner = "{}"\ndataset = "olive-area"\n'
+    suite = NAMED + "".join(grid.format(*each) for each in fields.items())
+    assert set(planned(suite, learner=[learner]).values()) == boards
+
+
+@pytest.mark.parametrize(
     ("only", "count"),
     [
         (["attack"], 8),

@@ -1,10 +1,12 @@
-"""Picking a part of a suite, by the names of its boards and components."""
+"""Picking a part of a suite, by the names of its boards and components, or to suit a learner."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import cache
 
-from shiftbench.benchmark.trial import Trial
+from attrs import frozen
+
+from shiftbench.benchmark.trial import PROMISES, Trial
 from shiftbench.components.parameters import nested_components
 from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError, did_you_mean
@@ -45,3 +47,41 @@ def part(trials: Mapping[Trial, str], only: Sequence[str], registry: Registry) -
     if not (kept := set.intersection(*by_kind.values())):
         raise InputError(f"No trial of the suite has {' and '.join(only)} together. Name fewer.")
     return {trial: board for trial, board in trials.items() if trial in kept}
+
+
+@frozen
+class GridTrials:
+    """The trials of one grid.
+
+    replaced: if the grid names a board and options replace its learners, the trials of those.
+    """
+
+    board: str
+    trials: Sequence[Trial]
+    replaced: Sequence[Trial] | None = None
+
+
+def among_their_like(grids: Sequence[GridTrials], registry: Registry) -> dict[Trial, str]:
+    """Return each trial with its board, where a newcomer enters only the boards that suit it best.
+
+    Those are the ones whose own learners have its setting and its promise, or else its setting.
+    """
+
+    @cache
+    def terms(setting: str, spec: str) -> frozenset[object]:
+        promise = getattr(registry.build("learner", spec), PROMISES.get(setting, ""), None)
+        return frozenset({setting, (setting, promise)})
+
+    offers = []
+    best: dict[frozenset[object], int] = defaultdict(int)
+    for grid in grids:
+        theirs = {term for t in grid.replaced or () for term in terms(t.setting, t.learner)}
+        for trial in grid.trials:
+            own = terms(trial.setting, trial.learner) if theirs else frozenset()
+            offers.append((trial, grid.board, own, len(own & theirs)))
+            best[own] = max(best[own], len(own & theirs))
+    boards: dict[Trial, str] = {}
+    for trial, board, own, shared in offers:
+        if shared == best[own]:
+            boards.setdefault(trial, board)
+    return boards

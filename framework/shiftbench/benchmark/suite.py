@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from shiftbench.benchmark.parts import part
+from shiftbench.benchmark.parts import GridTrials, among_their_like, part
 from shiftbench.benchmark.trial import Trial, build_trial
 from shiftbench.components.learners import SETTINGS
 from shiftbench.components.registry import Registry
@@ -98,7 +98,8 @@ def _all_grids(
         raise InputError("The suite's `grid` is not a list of tables. Write each as [[grid]].")
     _check_keys(variables, tuple(declared), what="variable")
 
-    trials: dict[Trial, str] = {}
+    planned: set[Trial] = set()
+    entries: list[GridTrials] = []
     for overrides in grids:
         _check_keys(overrides, _GRID_KEYS)
         grid = {
@@ -115,13 +116,27 @@ def _all_grids(
             grid = {key: value for key, value in grid.items() if key not in dropped}
         elif options.keys() & _SYNTHETIC and not _attacks_its_datasets(grid, options, registry):
             grid.pop("dataset", None)
-        room = MAX_TRIALS - len(trials)
+        room = MAX_TRIALS - len(planned)
         if not isinstance(board := grid.get("board", ""), str):
             raise InputError(f'board = {board!r} is not allowed. Give one "name".')
-        for trial in _expand({**grid, **options}, {**declared, **variables}, registry, room):
-            # On other scenarios than the suite's, its name for the board would mislead.
-            trials.setdefault(trial, "" if options.keys() & _SCENARIO else board.strip())
-    return trials
+        filled = {**declared, **variables}
+        played = list(_expand({**grid, **options}, filled, registry, room))
+        field = _field(grid, filled, registry) if board and "learner" in options else None
+        # On other scenarios than the suite's, its name for the board would mislead.
+        name = "" if options.keys() & _SCENARIO else board.strip()
+        entries.append(GridTrials(name, played, field))
+        planned.update(played)
+    return among_their_like(entries, registry)
+
+
+def _field(
+    grid: Mapping[str, Any], variables: Mapping[str, Any], registry: Registry
+) -> list[Trial] | None:
+    """Return the trials of the grid's own learners, or None if it has none that can be built."""
+    try:
+        return list(_expand(grid, variables, registry, MAX_TRIALS))
+    except InputError:
+        return None
 
 
 def _attacks_its_datasets(

@@ -14,6 +14,14 @@ COMPONENTS = ("distribution", "concept", "adversary", "dataset", "learner")
 SAME_MODEL, OWN_MODEL = "same-model", "own-model"
 # Here a learner refits on what it keeps of a corrupted sample, so each has its own model.
 REFITTING_SETTINGS = ("nasty", "testable")
+# The parameter that learners must share to be compared, in each setting that has one.
+PROMISES = {
+    "pq": "rejection_rate",
+    "transductive": "rejection_rate",
+    "tds": "tolerance",
+    "testable": "tolerance",
+    "correction": "labels",
+}
 
 Status: TypeAlias = Literal["ok", "skipped", "failed", "timeout"]
 Metrics: TypeAlias = dict[str, Any]  # numbers, booleans and text; a missing one does not apply
@@ -106,6 +114,11 @@ class Record:
     def board(self) -> str:
         """The name that its suite gave to its board, or "" if it gave none."""
         return str(self.metrics.get("board", ""))
+
+    @property
+    def promise(self) -> float | None:
+        """Its learner's rejection rate, tolerance or number of labels."""
+        return self.metrics.get(PROMISES.get(self.trial.setting, ""))
 
     def flat(self) -> dict[str, Any]:
         outcome = {"status": self.status, "seconds": self.seconds, "message": self.message}

@@ -16,25 +16,38 @@ from shiftbench.components.parameters import NAME
 from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError
 
-_FIRST_RUNS = {
-    "sandwich": "sandwich --distribution 'hypercube(d=4)' --degree 4",
-    "model": "run quick --learner 'pq-guarded(model={name})'",
-    "suite": "run {name}",
-    "metric": "run quick",
-    "estimator": "run estimate --dataset email-spam --learner {name}",
-    "tds": "run --learner {name} --adversary mean-shift --seeds 1",
-    "testable": "run --learner {name} --adversary leverage-poisoning --seeds 1",
-    "nasty": "run --learner {name} --adversary label-flips --seeds 1",
-    "crowd-finder": "example demo",
-    "corrector": "example demo",
-}
 _PREDICT = "predict demo/train.csv demo/batch.csv --label digit --out demo/answers.csv"
-_LATER_COMMANDS = {
-    "learner": ("run pq --learner {name}", "leaderboard results/pq --published pq"),
-    "adversary": ("run pq --adversary {name}", "leaderboard results/pq --published pq"),
-    "metric": ("plot results/quick --x learner --y {name} --out {name}.pdf",),
-    "crowd-finder": (_PREDICT + " --crowd-finder {name}",),
-    "corrector": (_PREDICT + " --corrector {name} --save demo/model.zip",),
+
+
+def _joining(suite: str, options: str) -> tuple[str, str]:
+    """Return the commands that put a plugin beside a suite's published results."""
+    return f"run {suite} {options}", f"leaderboard results/{suite} --published {suite}"
+
+
+_COMMANDS = {
+    "learner": ("run quick --learner {name}", *_joining("arena", "--learner {name}")),
+    "adversary": ("run quick --adversary {name}", *_joining("pq", "--adversary {name}")),
+    "sandwich": ("sandwich --distribution 'hypercube(d=4)' --degree 4",),
+    "model": ("run quick --learner 'pq-guarded(model={name})'",),
+    "suite": ("run {name}",),
+    "metric": ("run quick", "plot results/quick --x learner --y {name} --out {name}.pdf"),
+    "estimator": (
+        "run estimate --dataset email-spam --learner {name}",
+        *_joining("estimate", "--only 'mixed shifts' --learner {name}"),
+    ),
+    "tds": _joining("tds", "--only 'mixed families' --learner {name}"),
+    "testable": _joining("paper", "--only sandwiching --seeds 1 --learner {name}"),
+    "nasty": _joining("nasty", "--only 'mixed families' --learner {name}"),
+    "crowd-finder": (
+        "example demo",
+        _PREDICT + " --crowd-finder {name}",
+        *_joining("arena", "--learner 'name-crowds(finder={name})'"),
+    ),
+    "corrector": (
+        "example demo",
+        _PREDICT + " --corrector {name} --save demo/model.zip",
+        *_joining("arena", "--learner 'learn-from-labels(corrector={name})'"),
+    ),
 }
 
 
@@ -86,11 +99,10 @@ def write_package(name: str, kind: str, parent: Path, registry: Registry) -> Pat
 
 def next_steps(name: str, kind: str, folder: str) -> list[str]:
     """Return the commands that install, check and first run a new plugin."""
-    trial = _FIRST_RUNS.get(kind, f"run quick --{kind} {{name}}").format(name=name)
+    commands = _COMMANDS.get(kind, [f"run quick --{kind} {{name}}"])
     return [
         f"pip install --editable {folder}",
         f"shiftbench plugin check {name}",
         f"pytest {folder}",
-        f"shiftbench {trial}",
-        *(f"shiftbench {each.format(name=name)}" for each in _LATER_COMMANDS.get(kind, ())),
+        *(f"shiftbench {each.format(name=name)}" for each in commands),
     ]

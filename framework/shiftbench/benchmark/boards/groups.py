@@ -34,7 +34,7 @@ class Scenario:
 
 @frozen
 class Terms:
-    """The conditions that a board's learners share. `promise` is a rejection rate or tolerance."""
+    """The conditions that a board's learners share. `promise` is that of its records."""
 
     setting: str
     real: bool
@@ -48,8 +48,7 @@ class Terms:
 
     @classmethod
     def from_record(cls, record: Record) -> "Terms":
-        trial = record.trial
-        promise = record.metrics.get("rejection_rate", record.metrics.get("tolerance"))
+        trial, promise = record.trial, record.promise
         real = trial.dataset is not None
         sizes = trial.train_rows, trial.test_rows
         attacked = real and trial.adversary is not None

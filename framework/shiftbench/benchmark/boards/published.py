@@ -115,10 +115,13 @@ def _placed_like(records: Sequence[Record], published: Sequence[Record]) -> list
         return _problem(record.trial), record.metrics.get("crowd", "")
 
     by_cell = {_cell(record.trial): record for record in published}
+    by_promise = {(_cell(record.trial), record.promise): record for record in published}
     by_kind = {kind(record): record for record in published}
     placed = []
     for record in records:
-        theirs = (by_cell.get(_cell(record.trial)) or by_kind.get(kind(record), record)).metrics
+        cell = _cell(record.trial)
+        alike = by_promise.get((cell, record.promise)) or by_cell.get(cell)
+        theirs = (alike or by_kind.get(kind(record), record)).metrics
         kept = {name: value for name, value in record.metrics.items() if name not in _PLACING}
         placed.append(
             evolve(record, metrics=kept | {n: theirs[n] for n in _PLACING if n in theirs})

@@ -6,6 +6,7 @@ from math import inf
 from statistics import fmean
 
 from shiftbench.benchmark.boards.groups import Group
+from shiftbench.benchmark.trial import PROMISES
 from shiftbench.components.learners import SETTINGS
 from shiftbench.tables.wording import counted
 
@@ -134,7 +135,7 @@ def _promise(group: Group) -> str:
     terms = group.terms
     if terms.promise is None:
         return ""
-    return f"{'rejection rate' if terms.abstains else 'tolerance'} {terms.promise:g}"
+    return f"{PROMISES[terms.setting].replace('_', ' ')} {terms.promise:g}"
 
 
 def _named_shift(group: Group) -> str:

@@ -70,7 +70,6 @@ def correction(stage: Stage) -> Metrics:
     before = stage.settle_track(hypothesis, batch)
     stage.set_outcome(unseen, corrected)
     return scores.score_shift(batch) | {
-        "labels": count,
         "error": np.mean(class_scores.argmax(axis=1) != truth[judged]),
         "error_before": metrics.mistakes(before, unseen).mean(),
     }

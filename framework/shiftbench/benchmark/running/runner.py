@@ -20,7 +20,7 @@ from shiftbench.benchmark.running.cost import memory_needed
 from shiftbench.benchmark.running.debugging import play_in_process
 from shiftbench.benchmark.running.local import play_locally
 from shiftbench.benchmark.store import Provenance, open_store
-from shiftbench.benchmark.trial import Metrics, Record, Trial
+from shiftbench.benchmark.trial import PROMISES, Metrics, Record, Trial
 from shiftbench.components.registry import Registry
 from shiftbench.engine.threads import cores
 from shiftbench.errors import InputError
@@ -118,9 +118,9 @@ class Run:
         return play_locally(trials, setup, jobs=jobs or cores(), timeout=timeout)
 
     def _promise(self, trial: Trial) -> Metrics:
-        """Return the learner's rate or tolerance. It decides the board, even of a failed trial."""
+        """Return the learner's promise, which decides the board, even of a failed trial."""
         learner = self.registry.build("learner", trial.learner)
-        name = "rejection_rate" if trial.setting in ("pq", "transductive") else "tolerance"
+        name = PROMISES.get(trial.setting, "")
         return {name: float(getattr(learner, name))} if hasattr(learner, name) else {}
 
     def _packages(self) -> dict[str, str]:
