@@ -42,6 +42,9 @@ class NextStep(NamedTuple):
 _CHECK_THE_MODEL = NextStep(
     "Next, check the model and whatever feeds it, before using its outputs."
 )
+_CHECK_THE_COLUMNS = NextStep(
+    "Next, see the note on your model's probabilities. The figures hold only if those are sound."
+)
 _CHECK_THE_LABELS = NextStep(
     "Next, do not rely on the predictions: the batch's own labels contradict them. Check that they "
     "are coded as in training, and if so learn from them with `predict --labelled`."
@@ -63,9 +66,13 @@ def after_predicting(
     out: Path | None,
 ) -> NextStep:
     """Suggest labelling if the batch needs it. `model` is the file that holds the model, if any."""
+    from shiftbench.prediction.user_model.wrapping import output_warnings
+
     answers = adapted.answers
     if _needs_labels(adapted, crowds):
         return _label_rows(files, model, out, _PREDICTING, suspect_data=not crowds.profiles)
+    if output_warnings(adapted.fitted.user_model):
+        return _CHECK_THE_COLUMNS
     if answers.kept.all():
         remark = "" if adapted.policy.has_threshold else " No row stood out."
         return NextStep(f"Next, use the predictions.{remark}")
@@ -92,8 +99,8 @@ def after_checking(
 
     has_crowd = bool(finding.crowds.profiles)
     if finding.accepted is None:
-        return NextStep(f"Next, do that and check {name or 'the batch'} again. It was not tested.")
-    if finding.is_model_broken and not has_crowd:
+        return NextStep(f"Next, do not take {name or 'the batch'} for tested. Mend that first.")
+    if finding.outputs.broken and not has_crowd:
         return _CHECK_THE_MODEL
     if (
         finding.by_labels
@@ -101,6 +108,8 @@ def after_checking(
         and not finding.accepted
     ):
         return _CHECK_THE_LABELS
+    if not finding.needs_attention and finding.doubts_outputs:
+        return _CHECK_THE_COLUMNS
     if not finding.needs_attention and finding.untested:
         return NextStep(
             f"Next, if {listing(finding.untested, 3)} can change the label, add embeddings of it "

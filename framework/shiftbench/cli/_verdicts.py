@@ -64,7 +64,7 @@ def notes(
     if estimates := [
         finding.estimate
         for finding in findings.values()
-        if finding.estimate and not finding.by_labels
+        if finding.estimate and finding.error is not None and not finding.by_labels
     ]:
         warning = (
             "This is no guarantee."

@@ -19,16 +19,17 @@ _ROWS_PER_BIN = 10
 
 
 def broken_columns(
-    reference: Rows, batch: Rows, tolerance: float, rng: Generator
+    reference: Rows, batch: Rows, tolerance: float, rng: Generator, tests: int = 1
 ) -> dict[int, float]:
     """Find the columns that no tolerated shift explains, worst first, with their least excess.
 
-    Both tables hold independent rows. NaN is a value like any other.
+    Both tables hold independent rows. NaN is a value like any other. `tests` is the number of
+    such calls that share the chance of a false alarm.
     """
     choosing, testing = zip(*(_halves(rows, rng) for rows in (reference, batch)), strict=True)
     if not all(map(len, choosing)):
         return {}
-    confidence = 1 - _FALSE_ALARMS / (4 * batch.shape[1])  # two bounds on each of two sets
+    confidence = 1 - _FALSE_ALARMS / (4 * tests * batch.shape[1])  # two bounds on each of two sets
     found = {}
     for column in range(batch.shape[1]):
         values = [rows[:, column] for rows in (*choosing, *testing)]

@@ -35,6 +35,7 @@ from shiftbench.prediction.explanation.crowds import why_not_named
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.learned import LabelledRows
 from shiftbench.prediction.learning.learning import learn, rows_to_label
+from shiftbench.prediction.outputs import stuck_warnings
 from shiftbench.prediction.policy import Policy
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.saved import Saved
@@ -158,7 +159,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         may have been changed since `fit`. The model stays the one that was fitted.
         """
         batch = self._encode(X)
-        for warning in output_warnings(self._fitted.user_model, batch):
+        stuck = stuck_warnings(self._fitted, batch.rows)
+        for warning in (*stuck, *output_warnings(self._fitted.user_model, batch)):
             warnings.warn(warning, stacklevel=2)
         self._keep(AdaptedBatch.adapt(self._current(), batch, Registry.discover()).meeting_target())
         return self

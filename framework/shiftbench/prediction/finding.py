@@ -4,7 +4,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from attrs import asdict, frozen
+from attrs import asdict, evolve, frozen
 
 from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.verdict import Verdict, why_undecided
@@ -13,7 +13,8 @@ from shiftbench.prediction.checking import Checked
 from shiftbench.prediction.estimates import Estimate
 from shiftbench.prediction.explanation.crowds import CrowdReport
 from shiftbench.prediction.explanation.summary import Summary
-from shiftbench.prediction.outputs import Measured
+from shiftbench.prediction.measured import Measured
+from shiftbench.prediction.outputs import STUCK, OutputFaults
 from shiftbench.tables.wording import counted, listing, option
 
 WORDS = {True: "accepted", False: "rejected", None: "undecided"}
@@ -24,10 +25,7 @@ _NAMES_SHOWN = 3
 class Finding:
     """What was found of one batch.
 
-    outputs: what is wrong with each of the model's outputs that failed the test of a column.
-    outputs_can_break: whether they come from a user's model, and so can fail though the rows do
-        not. No estimate is believed once they have.
-    output_columns: the failed outputs that are columns of the batch.
+    doubts_outputs: whether a warning concerns the probabilities of the reference rows.
     untested: the columns that were left out, though they may matter.
     """
 
@@ -36,10 +34,9 @@ class Finding:
     notices: list[str]
     max_error: float | None = None
     estimate: Estimate | None = None
-    measured: Measured = Measured(0, 0, 1)
-    outputs: dict[str, str]
-    outputs_can_break: bool = False
-    output_columns: tuple[str, ...] = ()
+    measured: Measured
+    outputs: OutputFaults
+    doubts_outputs: bool = False
     untested: tuple[str, ...] = ()
 
     @property
@@ -62,15 +59,13 @@ class Finding:
         return self.measured.outranks(self.estimate.error if self.estimate else 1.0)
 
     @property
-    def error(self) -> float | None:
-        if self.by_labels:
-            return self.measured.error
-        return self.estimate.error if self.estimate else None
+    def estimated_error(self) -> float | None:
+        """The estimate, unless it rests on the outputs of a broken model."""
+        return self.estimate.error if self.estimate and not self.outputs.broken else None
 
     @property
-    def is_model_broken(self) -> bool:
-        stuck = any(getattr(notice, "code", "") == "stuck-model" for notice in self.notices)
-        return stuck or (self.outputs_can_break and bool(self.outputs))
+    def error(self) -> float | None:
+        return self.measured.error if self.by_labels else self.estimated_error
 
     @property
     def is_refuted(self) -> bool:
@@ -84,19 +79,18 @@ class Finding:
     def needs_attention(self) -> bool:
         """Whether it is not accepted, holds a crowd, has moved as a whole or has broken outputs."""
         moved = self.crowds.crowds.search == "moved"
-        return not self.accepted or bool(self.crowds.profiles) or moved or self.is_model_broken
+        return not self.accepted or bool(self.crowds.profiles) or moved or self.outputs.broken
 
     def _decision(self) -> tuple[bool | None, str]:
         """Return the decision, and its ground."""
-        if self.max_error is None or self.error is None:
+        if self.max_error is None:
             return self._by_shift()
-        limit = f"against a --max-error of {self.max_error:.1%}."
-        if self.by_labels:
-            ground = f"the batch's labels show an error of {self.error:.1%}, {limit}"
-        elif self.is_model_broken:
+        if self.error is None:
             return False, "the model's outputs are unlike before, so no estimate is believed."
-        else:
-            ground = f"the error is estimated at {self.error:.1%}, {limit}"
+        source = (
+            "the batch's labels show an error of" if self.by_labels else "the error is estimated at"
+        )
+        ground = f"{source} {self.error:.1%}, against a --max-error of {self.max_error:.1%}."
         return self.error <= self.max_error, ground
 
     def _by_shift(self) -> tuple[bool | None, str]:
@@ -116,10 +110,12 @@ class Finding:
             return False, f"the columns moved together too far, led by {names}. {by_rows}"
         elif verdict.decided and not verdict.accepted:
             return False, by_rows
-        elif self.outputs:
+        elif STUCK in self.outputs.sentences:
+            return False, f"the model's outputs are stuck. {by_rows}"
+        elif self.outputs.sentences:
             cause = "the model's outputs"
         elif not verdict.decided:
-            return None, f"{why_undecided(verdict)} {by_rows}"
+            return None, why_undecided(verdict)
         else:
             return True, by_rows
         return False, f"no tolerated shift explains {cause}. {by_rows}"
@@ -137,7 +133,7 @@ class Finding:
         """Put it all in words."""
         notes = [
             Note("Columns", fault, detail=self._detail_of_output(rank))
-            for rank, fault in enumerate(self.outputs.values())
+            for rank, fault in enumerate(self.outputs.sentences.values())
         ]
         if self.untested:
             remedy = f"{option('categorical')} or a column of embeddings; if not, use --ignore"
@@ -149,17 +145,20 @@ class Finding:
             brief = f"The test of shift alone would {outcome} the batch."
             notes.append(Note("Shift", f"{WORDS[accepted].capitalize()}: {ground}", brief))
         for note in self.estimate.notes() if self.estimate else ():
-            outranked = self.by_labels or self.is_model_broken
+            outranked = self.by_labels or self.outputs.broken
             notes.append(note.in_detail() if outranked and note.heading == "Estimated" else note)
         notes += self.measured.notes()
         about_shift = self.checked.summary(
             self.headline, accepted=bool(self.accepted), labelled=self.by_labels
         )
+        if self.outputs.sentences and not about_shift.moved:  # "no column has moved" would jar
+            others = [note for note in about_shift.notes if note.code != "nothing-moved"]
+            about_shift = evolve(about_shift, notes=others)
         return about_shift.with_notes(notes).with_crowds(self.crowds)
 
     def _detail_of_output(self, rank: int) -> int | None:
-        """Moved outputs are no news once the rows have failed, unless they can break alone."""
-        is_news = self.outputs_can_break or self.verdict.accepted or not self.verdict.decided
+        """Moved outputs are no news once the rows have failed, unless the model is broken."""
+        is_news = self.outputs.broken or self.verdict.accepted or not self.verdict.decided
         return rank if is_news and rank < _NAMES_SHOWN else None
 
     def fields(self) -> dict[str, Any]:
@@ -174,13 +173,13 @@ class Finding:
             "flagged": int(verdict.flagged.sum()),
             "flagged_share": float(verdict.flagged.mean()),
             "limit": verdict.limit,
-            "columns": (*verdict.columns, *self.output_columns),
+            "columns": tuple(dict.fromkeys((*verdict.columns, *self.outputs.columns))),
             "together": verdict.together,
-            "outputs": list(self.outputs),
+            "outputs": list(self.outputs.sentences),
             "untested": self.untested,
             "measured_error": self.measured.error,
             "labelled_rows": self.measured.labelled,
-            "estimated_error": estimate.error if estimate else None,
+            "estimated_error": self.estimated_error,
             "held_out_error": estimate.held_out if estimate else None,
             "certificate": asdict(verdict.certificate),
             "moved": [
@@ -203,7 +202,7 @@ class Finding:
         if self.error is not None:
             cells["error"] = f"{'' if self.by_labels else '~'}{self.error:.1%}"
         found = ["mistakes"] if self.is_refuted else []
-        if self.is_model_broken or (self.outputs and self.verdict.accepted):
+        if self.outputs.broken or (self.outputs.sentences and self.verdict.accepted):
             found.append("model's outputs")
         if self.crowds.profiles:
             share = sum(profile.share for profile in self.crowds.profiles)

@@ -14,7 +14,8 @@ from shiftbench.prediction.checking import Checker, ShiftTest
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.finding import Finding
 from shiftbench.prediction.fitted import Fitted
-from shiftbench.prediction.outputs import Measured, Outputs
+from shiftbench.prediction.measured import Measured
+from shiftbench.prediction.outputs import OutputFaults, Outputs
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.reporting import batch_labels, only_label_column
 from shiftbench.prediction.targets import read_groups
@@ -127,11 +128,12 @@ class Monitor:
                 raise
             notices.append(str(error))
 
-        measured, probabilities = Measured(0, 0, len(table)), None
+        measured, rows, probabilities = Measured(0, 0, len(table)), checked.batch.rows, None
         if fitted and encoded:
-            truth = batch_labels(fitted, encoded.rows, only_label_column(fitted, table))
-            measured = Measured.of(fitted.class_indices(encoded.rows), truth.indices)
-            probabilities = fitted.probabilities(encoded.rows)
+            rows = encoded.rows
+            truth = batch_labels(fitted, rows, only_label_column(fitted, table))
+            measured = Measured.of(fitted.class_indices(rows), truth.indices)
+            probabilities = fitted.probabilities(rows)
             crowds = self._crowds_by_model(encoded, kept, estimate)
             notices += truth.notices
         else:
@@ -141,10 +143,11 @@ class Monitor:
             crowds = CrowdReport.describe(
                 found, checker.encoder, checker.rows, checked.batch, kept, None
             )
-        faults = {}
+        outputs, tested, test = OutputFaults({}), checked.independent, checker.test
         if self.outputs and probabilities is not None:
-            tested = probabilities[checked.independent]
-            faults = self.outputs.faults(tested, checker.test.tolerance, checker.test.rng(3))
+            outputs = self.outputs.test(
+                rows[tested], probabilities[tested], test.tolerance, test.rng(3)
+            )
         return Finding(
             checked=checked,
             crowds=crowds,
@@ -152,10 +155,9 @@ class Monitor:
             max_error=self.max_error,
             estimate=estimate,
             measured=measured,
-            outputs=faults,
-            outputs_can_break=bool(self.given or (fitted and fitted.user_model)),
-            output_columns=tuple(n for n in faults if self.outputs and n in self.outputs.columns),
+            outputs=outputs,
             untested=self._untested(table, kept),
+            doubts_outputs=bool(fitted and output_warnings(fitted.user_model)),
         )
 
     def _untested(self, table: Table, kept: Table) -> tuple[str, ...]:
@@ -209,5 +211,6 @@ def _outputs_without_labels(
         classes if len(classes) > 1 else [f"not {classes[0]}", *classes]
     )
     given = ProbabilityColumns.fit(table, named, coding)
-    probabilities = given.read(table)[checker.independent_rows(checker.test.rng(4))]
-    return given, Outputs(coding.spellings, given.columns, probabilities)
+    chosen = checker.independent_rows(checker.test.rng(4))
+    known = given.read(table)[chosen], checker.rows[chosen], checker.encoder.sources
+    return given, Outputs(coding.spellings, given.columns, *known)

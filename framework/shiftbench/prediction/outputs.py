@@ -1,29 +1,69 @@
-"""Testing a model's outputs on a batch as the columns are tested, and its error by the labels.
+"""Testing a model's outputs on a batch as the columns are tested, and noticing a broken model.
 
 An output is a function of the row, so a shift that is tolerated in the rows is tolerated in it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 from numpy.random import Generator
+from sklearn.ensemble import ExtraTreesRegressor
 
-from shiftbench.engine.arrays import Floats, Indices, Mask
-from shiftbench.engine.binomial import lower_bound, upper_bound
+from shiftbench.engine.arrays import Floats, Indices, Rows
+from shiftbench.engine.binomial import upper_bound
 from shiftbench.engine.cells import RATIO, broken_columns
-from shiftbench.engine.copies import one_of_each, units
+from shiftbench.engine.copies import one_of_each, row_keys, units
 from shiftbench.engine.precision import frequent_levels, snap
 from shiftbench.notes import Note
-from shiftbench.prediction.explanation import faults
+from shiftbench.prediction.explanation.faults import how_broken
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.user_model.outputs import GivenOutputs
-from shiftbench.tables.labels import NO_LABEL
-from shiftbench.tables.wording import counted, quoted
+from shiftbench.tables.wording import quoted
 
-PREDICTED = "predicted class"
-_ENOUGH_LABELS = 20
-_CONFIDENCE = 0.995  # of each of two bounds, for 1% of false alarms
+PREDICTED, AGREEMENT, STUCK = "predicted class", "agreement with the rows", "stuck"
+_BY_CHANCE = 1e-4
+_IMITATION_ROWS = 2_000
+
+
+@frozen
+class OutputFaults:
+    """What is wrong with each output that failed, by its name.
+
+    broken: whether the model is at fault, as far as can be told, and not just the rows.
+    columns: the failed outputs that are columns of the batch.
+    """
+
+    sentences: dict[str, str]
+    broken: bool = False
+    columns: tuple[str, ...] = ()
+
+
+@frozen(eq=False)
+class Imitation:
+    """Trees that predict a deployed model's probabilities from the row, to tell if they still fit.
+
+    variance: the squared error of always guessing the mean.
+    misses: the trees' squared errors on reference rows that they were not fitted to.
+    """
+
+    trees: ExtraTreesRegressor
+    variance: float
+    misses: Floats
+
+    @classmethod
+    def fit(cls, features: Rows, probabilities: Floats) -> "Imitation":
+        order = np.random.default_rng(0).permutation(len(features))[: 2 * _IMITATION_ROWS]
+        seen, unseen = np.array_split(order, 2)
+        trees = ExtraTreesRegressor(20, max_features=min(features.shape[1], 30), random_state=0)
+        trees.fit(_single(features[seen]), probabilities[seen])
+        misses = _misses(trees, features[unseen], probabilities[unseen])
+        return cls(trees, float(probabilities.var(axis=0).sum()), misses)
+
+    def explains(self, misses: Floats) -> bool:
+        """Return whether the rows explain half of the variance, in the reference and the batch."""
+        return bool(max(self.misses.mean(), misses.mean()) <= self.variance / 2)
 
 
 @frozen(eq=False)
@@ -31,11 +71,15 @@ class Outputs:
     """A model's probabilities on independent reference rows that it was not trained on.
 
     columns: for each class, the user's column that holds its probability, if any does.
+    rows: those rows, encoded. sources: the column from which each of their first numbers comes.
     """
 
     classes: tuple[str, ...]
     columns: tuple[str | None, ...]
     probabilities: Floats
+    rows: Rows
+    sources: Sequence[str]
+    is_users: bool = True
 
     @classmethod
     def of(cls, fitted: Fitted) -> "Outputs":
@@ -46,33 +90,76 @@ class Outputs:
             groups = fitted.groups.numbers if fitted.groups else units(others)
             rows = rows if groups is None else np.vstack([rows, others[one_of_each(groups)]])
         probabilities = fitted.probabilities(rows) if len(rows) else np.empty((0, len(classes)))
-        return cls(classes, columns, probabilities)
+        is_users = fitted.user_model is not None
+        return cls(classes, columns, probabilities, rows, fitted.encoder.sources, is_users)
 
-    def faults(self, batch: Floats, tolerance: float, rng: Generator) -> dict[str, str]:
-        """Name each output that no tolerated shift explains, and say what is wrong with it."""
-        tested = np.arange(len(self.classes))
-        if len(tested) == 2:  # one tells all
+    def test(self, rows: Rows, batch: Floats, tolerance: float, rng: Generator) -> OutputFaults:
+        """Find the outputs that no tolerated shift explains, given independent rows and theirs."""
+        old, new = self._tested(self.probabilities), self._tested(batch)
+        for name in self._probability_names:
+            new[name] = snap(new[name], frequent_levels(old[name]))
+        imitation, explained = self._imitation, not any(self.columns)
+        if imitation:
+            misses = _misses(imitation.trees, rows[:, self._features], batch)
+            explained = imitation.explains(misses)
+            old[AGREEMENT] = 1.0 * (imitation.misses > imitation.variance)
+            new[AGREEMENT] = 1.0 * (misses > imitation.variance)
+        # The columns differ in length, so each is tested alone, with its share of the false alarms.
+        found = {
+            name: self._describe(name, old[name], new[name])
+            for name in old
+            if broken_columns(old[name][:, None], new[name][:, None], tolerance, rng, len(old))
+        }
+        if stuck := self.if_stuck(batch):
+            found = {STUCK: stuck} | found
+        broken = bool(stuck or (found and not explained))
+        return OutputFaults(found, broken, tuple(name for name in found if name in self.columns))
+
+    def if_stuck(self, batch: Floats) -> str:
+        """Say so if a user's model gives independent rows one output, and chance would not."""
+        if not (self.is_users and len(self.probabilities)) or np.ptp(_single(batch), axis=0).any():
+            return ""
+        counts = np.unique(row_keys(_single(self.probabilities)), return_counts=True)[1]
+        if upper_bound(int(counts.max()), int(counts.sum())) ** (len(batch) - 1) > _BY_CHANCE:
+            return ""
+        return "Your model gives every row the same probabilities. It may have stopped working."
+
+    @cached_property
+    def _features(self) -> list[int]:
+        return [at for at, source in enumerate(self.sources) if source not in self.columns]
+
+    @cached_property
+    def _imitation(self) -> Imitation | None:
+        """Only outputs that are read from a table can part from their rows."""
+        if not (any(self.columns) and self._features and len(self.rows) > 1):
+            return None
+        return Imitation.fit(self.rows[:, self._features], self.probabilities)
+
+    @cached_property
+    def _probability_names(self) -> dict[str, int]:
+        """Name the classes whose probabilities are tested. Of two, one tells all."""
+        tested = range(len(self.classes))
+        if len(tested) == 2:
             tested = tested[:1] if self.columns[0] and not self.columns[1] else tested[1:]
-        # Single precision, so that equal rows are equal in whatever order they were summed.
-        old, new = (
-            p[:, tested].astype(np.float32).astype(float) for p in (self.probabilities, batch)
-        )
-        new = np.column_stack(
-            [snap(n, frequent_levels(o)) for n, o in zip(new.T, old.T, strict=True)]
-        )
-        predicted = self.probabilities.argmax(axis=1), batch.argmax(axis=1)
-        cells = (np.column_stack(side) for side in zip((old, new), predicted, strict=True))
-        found = {}
-        for at in broken_columns(next(cells), next(cells), tolerance, rng):
-            if at == len(tested):
-                found[PREDICTED] = self._about_classes(*predicted)
-                continue
-            column, name = self.columns[tested[at]], quoted(self.classes[tested[at]])
-            subject = f"The model's probability of {name}"
-            subject += f", column {quoted(column)}," if column else ""
-            how = faults.how_broken(old[:, at].round(2), new[:, at].round(2))
-            found[column or f"probability of {self.classes[tested[at]]}"] = f"{subject} {how}."
-        return found
+        return {self.columns[at] or f"probability of {self.classes[at]}": at for at in tested}
+
+    def _tested(self, probabilities: Floats) -> dict[str, Floats]:
+        rounded = _single(probabilities).astype(float)
+        by_class = {name: rounded[:, at] for name, at in self._probability_names.items()}
+        return by_class | {PREDICTED: probabilities.argmax(axis=1).astype(float)}
+
+    def _describe(self, name: str, old: Floats, new: Floats) -> str:
+        if name == PREDICTED:
+            return self._about_classes(old.astype(np.intp), new.astype(np.intp))
+        if name == AGREEMENT:
+            return (
+                f"The model's probabilities are far from those of similar reference rows in "
+                f"{new.mean():.0%} of the rows, against {old.mean():.0%} before."
+            )
+        at = self._probability_names[name]
+        column = f", column {quoted(name)}," if self.columns[at] else ""
+        how = how_broken(old.round(2), new.round(2))
+        return f"The model's probability of {quoted(self.classes[at])}{column} {how}."
 
     def _about_classes(self, old: Indices, new: Indices) -> str:
         before, now = (np.bincount(c, minlength=len(self.classes)) / len(c) for c in (old, new))
@@ -83,44 +170,19 @@ class Outputs:
         )
 
 
-@frozen
-class Measured:
-    """The mistakes among those of a batch's `rows` that are `labelled`."""
+def stuck_warnings(fitted: Fitted, rows: Rows) -> list[Note]:
+    """Warn if a user's model is stuck on these rows. Copies of a row count once."""
+    if fitted.user_model is None:
+        return []
+    distinct = rows[np.unique(fitted.identify(rows).keys, return_index=True)[1]]
+    sentence = Outputs.of(fitted).if_stuck(fitted.probabilities(distinct))
+    return [Note("Measured", sentence, code="stuck-model")] if sentence else []
 
-    mistakes: int
-    labelled: int
-    rows: int
 
-    @classmethod
-    def of(
-        cls, predicted: Indices, truth: Indices, among: Mask | slice = slice(None)
-    ) -> "Measured":
-        labelled, wrong = (truth != NO_LABEL)[among], (predicted != truth)[among]
-        return cls(int((wrong & labelled).sum()), int(labelled.sum()), len(labelled))
+def _misses(trees: ExtraTreesRegressor, features: Rows, probabilities: Floats) -> Floats:
+    return np.asarray(np.square(trees.predict(_single(features)) - probabilities).sum(axis=1))
 
-    @property
-    def error(self) -> float | None:
-        return self.mistakes / self.labelled if self.labelled else None
 
-    def is_above(self, error: float) -> bool:
-        """Return whether the labels rule out so low an error, beyond sampling error."""
-        return lower_bound(self.mistakes, self.labelled, _CONFIDENCE) > error
-
-    def outranks(self, estimate: float) -> bool:
-        """Return whether the labels are to decide: they are enough, or they refute the estimate."""
-        return self.labelled >= min(_ENOUGH_LABELS, max(self.rows, 1)) or self.is_above(estimate)
-
-    def is_beyond(self, held_out: float, held_out_rows: int, tolerance: float) -> bool:
-        """Test the mistakes as a column: are they more than a tolerated shift could bring?"""
-        usual = upper_bound(round(held_out * held_out_rows), held_out_rows, _CONFIDENCE)
-        return self.is_above(RATIO * usual + tolerance)
-
-    def notes(self) -> Iterator[Note]:
-        if self.labelled == self.rows:
-            yield Note("Measured", f"The error against the batch's labels is {self.error:.1%}.")
-        elif self.labelled:
-            yield Note(
-                "Measured",
-                f"The error is {self.error:.1%} on the batch's {counted(self.labelled, 'label')}, "
-                "which stand for it only if their rows were chosen at random.",
-            )
+def _single(values: Floats) -> Floats:
+    """Round to single precision, in which equal rows are equal however their sums were ordered."""
+    return np.clip(values, -1e30, 1e30).astype(np.float32)

@@ -13,7 +13,8 @@ from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.explanation import drift, estimated, summary
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.fitted import Fitted
-from shiftbench.prediction.outputs import Measured
+from shiftbench.prediction.measured import Measured
+from shiftbench.prediction.outputs import stuck_warnings
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 from shiftbench.tables.table import Table
 
@@ -65,9 +66,11 @@ def summarise(
 def _about_error(
     adapted: AdaptedBatch, estimate: estimates.Estimate, truth: MatchedLabels
 ) -> Iterator[Note]:
-    """State the estimates, unless the batch's labels outrank them, and say if those refute them."""
+    """State what labels say, and the estimates unless those or a stuck model outrank them."""
     answers, target = adapted.answers, adapted.fitted.recipe.target_error
-    outranked = Measured.of(answers.class_indices, truth.indices).outranks(estimate.error)
+    stuck = stuck_warnings(adapted.fitted, adapted.batch.rows)
+    yield from stuck
+    outranked = stuck or Measured.of(answers.class_indices, truth.indices).outranks(estimate.error)
     for note in (*_about_target(adapted), *estimate.notes()):
         yield note.in_detail() if outranked and note.heading == "Estimated" else note
     expected = target or estimate.error

@@ -262,7 +262,7 @@ def _measured_error(outcome: Outcome) -> Iterator[Note]:
 def _moved_columns(moved: list[Moved]) -> Note:
     if not moved:
         sentence = "No single column has moved by more than sampling explains."
-        return Note("Columns", sentence, detail=3)
+        return Note("Columns", sentence, detail=3, code="nothing-moved")
     others = f", and {len(moved) - 1:,} more" if len(moved) > 1 else ""
     return Note(
         "Columns",

@@ -9,8 +9,6 @@ import scipy
 from attrs import frozen
 
 from shiftbench.engine.arrays import Floats, Indices
-from shiftbench.engine.copies import row_keys
-from shiftbench.notes import INPUT, Note
 from shiftbench.sklearn_bridge.classifiers import have_log_odds, scores_of_probabilities
 from shiftbench.storable import Storable
 from shiftbench.tables.encoder import Encoded, Encoder
@@ -22,7 +20,6 @@ _TELLING_ROWS = 30
 _HARDLY_WRONG = 0.02  # of the mistakes that always naming the commonest class makes
 _SURER_BY = 0.05  # in mean probability; the batch must also leave twice the doubt
 _STANDARD_ERRORS = 3.0
-_BY_CHANCE = 1e-4
 _BETTER_THAN_CHANCE = 0.15  # relatively, in the mean share of each class that is recognised
 _IF_TRAINED_ON = (
     "If the model was trained on the reference rows, the bound and the estimated error are too "
@@ -36,14 +33,12 @@ class GivenOutputs(Storable):
 
     log_odds: as in `FittedClassifier`. sureness: the reference rows' mean top probability.
     warnings: what looked wrong with the reference rows.
-    commonest: the share of them that have the commonest outputs.
     """
 
     columns: ProbabilityColumns
     log_odds: bool
     sureness: float
     warnings: tuple[str, ...]
-    commonest: float = 0.5
 
     @classmethod
     def fit(
@@ -65,8 +60,7 @@ class GivenOutputs(Storable):
             *islice(_if_misassigned(probabilities, indices, columns, classes), 1),
             *_if_hardly_wrong(probabilities, indices),
         )
-        _, counts = np.unique(row_keys(probabilities), return_counts=True)
-        return cls(columns, log_odds, sureness, warnings, float(counts.max() / counts.sum()))
+        return cls(columns, log_odds, sureness, warnings)
 
     def scores(self, data: Any, table: Table, encoder: Encoder, batch: Encoded) -> Floats:
         return scores_of_probabilities(self.columns.read_batch(table, encoder), self.log_odds)
@@ -84,16 +78,10 @@ class GivenOutputs(Storable):
         yield from self.warnings
 
     def batch_warnings(self, rows: Floats) -> tuple[str, ...]:
-        """Warn if the model is stuck, or far less sure of these rows, which end in their scores."""
+        """Warn if the model is far less sure of these rows, which end in their scores."""
         if len(rows) < _TELLING_ROWS:
             return ()
-        features, scores = np.hsplit(rows, [rows.shape[1] - len(self.columns.columns)])
-        is_constant = not np.ptp(scores, axis=0).any()
-        # Copies of a row count once, since any model gives them the same.
-        if is_constant and self.commonest ** (len(np.unique(row_keys(features))) - 1) < _BY_CHANCE:
-            sentence = f"Your model gives all {len(rows):,} rows the same probabilities."
-            return (Note(INPUT, f"{sentence} It may have stopped working.", code="stuck-model"),)
-        sureness = _sureness(scores)
+        sureness = _sureness(rows[:, -len(self.columns.columns) :])
         if self.sureness - sureness < max(_SURER_BY, 1 - self.sureness):
             return ()
         return (
