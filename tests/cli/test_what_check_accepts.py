@@ -57,6 +57,13 @@ def test_a_deployed_models_outputs_are_tested_like_a_column(options, output, fau
     assert "Next, check the model" in said(result)
 
 
+def test_probabilities_that_have_parted_from_their_rows_are_noticed(write, cli):
+    write(p=P.reverse())  # as after a bad join: the column alone looks as it did
+    result = cli(f"{CHECK} {GIVEN} --max-error 0.3 --json", status=3)
+    assert json.loads(result.stdout)["outputs"] == ["agreement with the rows"]
+    assert json.loads(result.stdout)["estimated_error"] is None
+
+
 def test_a_sound_model_passes_and_a_saved_one_is_tested_too(write, cli):
     write(p=P.cast(pl.Float32))
     assert "Nothing stands out" in cli(f"{CHECK} {GIVEN} --max-error 0.3").stderr
@@ -90,8 +97,8 @@ def test_outputs_within_the_tolerance_pass(classes, rng):
     for _ in range(runs):
         known, new = (rng.dirichlet(np.ones(classes), count).round(2) for count in (200, 400))
         new[rng.random(400) < 0.05] = np.eye(classes)[0]
-        outputs = Outputs(tuple("abcde"[:classes]), (None,) * classes, known)
-        alarms += bool(outputs.faults(new, 0.05, rng))
+        outputs = Outputs(tuple("abcde"[:classes]), (None,) * classes, known, known, ())
+        alarms += bool(outputs.test(new, new, 0.05, rng).sentences)
     assert alarms <= binom.isf(1e-3, runs, 0.01)
 
 

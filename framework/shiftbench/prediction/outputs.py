@@ -102,8 +102,8 @@ class Outputs:
         if imitation:
             misses = _misses(imitation.trees, rows[:, self._features], batch)
             explained = imitation.explains(misses)
-            old[AGREEMENT] = 1.0 * (imitation.misses > imitation.variance)
-            new[AGREEMENT] = 1.0 * (misses > imitation.variance)
+            old[AGREEMENT] = (imitation.misses > imitation.variance).astype(float)
+            new[AGREEMENT] = (misses > imitation.variance).astype(float)
         # The columns differ in length, so each is tested alone, with its share of the false alarms.
         found = {
             name: self._describe(name, old[name], new[name])

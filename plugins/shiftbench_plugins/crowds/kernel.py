@@ -20,6 +20,7 @@ from shiftbench_plugins.crowds.naming import FALSE_SHARE, Evidence, highest_name
 _WHOLE_BATCH = 0.5  # a larger foreign share is no crowd
 _LARGE_PART = 0.25  # of the foreign rows; a smaller crowd has to stand out by itself
 _MOST_CLUSTERS = 6
+_ROUNDING = 1 + 1e-9  # the threshold is a row's own p-value, whose last bits vary by processor
 
 
 @frozen(eq=False)
@@ -38,7 +39,7 @@ class Clusters(Crowds):
     def assign(self, rows: Rows) -> Indices:
         clusters = np.full(len(rows), NO_CROWD)
         if self.grouping:
-            foreign = self.ratio.p_values(rows) <= self.threshold
+            foreign = self.ratio.p_values(rows) <= self.threshold * _ROUNDING
             columns = self.grouping.directions.shape[1]
             clusters[foreign] = self.grouping.assign(rows[foreign, :columns])
         return clusters
