@@ -1,11 +1,8 @@
 """False certificates over many random sequences of what people do."""
 
-import runpy
-from pathlib import Path
 
 import numpy as np
-
-play = runpy.run_path(str(Path(__file__).parents[1] / "tests/prediction/sequences.py"))["play"]
+from sequences import play
 
 
 def test_sequences(measure, report, tmp_path):

@@ -5,6 +5,7 @@ from typing import Self
 
 # In the order in which they are shown. Each has a short name for the terminal, and a page's title.
 HEADINGS = {
+    "Rare class": "The rare class",
     "Audit": "The audit",
     "Crowds": "Crowds",
     "Shift": "The test of shift alone",
@@ -14,7 +15,7 @@ HEADINGS = {
     "Estimated": "Estimated",
     "Measured": "Measured",
     "Caveats": "Not promised",
-    "Classes": "By predicted class",
+    "Classes": "By class",
     "Options": "Other options",
 }
 INPUT = "Notes"  # the heading of the notes on how files and labels were read

@@ -1,3 +1,5 @@
+import json
+
 import polars as pl
 import pytest
 
@@ -23,10 +25,40 @@ def test_only_blank_labels_are_filled_in(cli, sheet, name, tmp_path):
 
 
 def test_another_file_is_refused_and_left_alone(cli, sheet, tmp_path):
-    path, row = tmp_path / "sheet.csv", pl.col("row")
-    others = sheet.with_columns(row + 1), sheet.with_columns(row + 600), sheet.drop("digit")
+    path = tmp_path / "sheet.csv"
+    others = sheet.with_columns(pl.col("pixel_3_3") + 1), sheet["row", "digit"], sheet.drop("digit")
     for other in others:
         other.write_csv(path)
         assert "not a sheet" in cli("example demo --fill sheet.csv", 2).stderr
         assert path.read_text() == other.write_csv()
     assert "truth.csv is missing" in cli("example elsewhere --fill sheet.csv", 2).stderr
+
+
+def test_a_rare_class_leads_the_screen_and_its_precision_is_certified(cli):
+    suggested = cli("example shop --kind fraud").stderr.split("shiftbench ")[1]
+    screen = cli(f"{suggested} --with-probabilities").stderr
+    truth, answers = pl.read_csv("shop/truth.csv"), pl.read_csv("shop/answers.csv")
+    alerts, frauds = truth["p_fraud"] >= 0.08, truth["outcome"] == "fraud"
+    assert (answers["prediction"] == "fraud").equals(alerts)
+    assert (answers["probability_fraud"] - truth["p_fraud"]).abs().max() < 1e-9
+    assert screen.splitlines()[2].startswith(f"Rare class 'fraud' is predicted for {alerts.sum()} ")
+    assert f"of which {(alerts & answers['abstain']).sum()} are refused" in " ".join(screen.split())
+
+    checked = cli("check --load shop/model.zip shop/truth.csv --threshold fraud=0.3 --json").stdout
+    figures = json.loads(checked)["classes"]["fraud"]
+    assert figures["measured_precision"] == frauds.filter(truth["p_fraud"] >= 0.3).mean()
+    assert (
+        figures["recall_interval"][0] < figures["estimated_recall"] < figures["recall_interval"][1]
+    )
+
+    audit = "audit --load shop/model.zip shop/batch.csv --seed 1 --out"
+    drawn = cli(f"{audit} a.csv --predicted fraud --target-error 0.6 --rows 80").stderr
+    assert "The recall of 'fraud' is not certified" in drawn
+    cli("example shop --fill a.csv")
+    cli(f"{audit} b.csv --audited a.csv --rows 160")
+    assert alerts[pl.read_csv("b.csv")["row"]].all()
+    cli("example shop --fill b.csv")
+    certified = cli("predict --load shop/model.zip shop/batch.csv --audited b.csv --out c.csv")
+    assert "have a precision of at least 40.0%" in " ".join(certified.stderr.split())
+    assert frauds.filter(alerts & ~pl.read_csv("c.csv")["abstain"]).mean() >= 0.4
+    assert "Always answering 'sound'" in cli(f"{audit} d.csv --target-error 0.05").stderr

@@ -1,23 +1,20 @@
 """No ordinary sequence of calls may give a false certificate, or reset the count of audits."""
 
 import copy
-import runpy
 import warnings
-from pathlib import Path
 
 import numpy as np
 import pytest
+import sequences
 from scipy.stats import binom
 
 import shiftbench as sb
 from shiftbench.prediction.audit.ledger import Turn
 
-SEQUENCES = runpy.run_path(str(Path(__file__).with_name("sequences.py")))
-
 
 @pytest.fixture
 def person(tmp_path):
-    return SEQUENCES["Person"](0, tmp_path)
+    return sequences.Person(0, tmp_path)
 
 
 def said(call, *arguments):
@@ -33,7 +30,7 @@ def flawless(model, batch, count, seed=None):
 
 
 def test_random_sequences_certify_falsely_no_more_than_the_confidence_allows(tmp_path):
-    people = [SEQUENCES["play"](seed, tmp_path) for seed in range(10)]
+    people = [sequences.play(seed, tmp_path) for seed in range(10)]
     models = [is_false for person in people for is_false in person.models]
     assert sum(len(person.certificates) for person in people) > 20
     assert sum(models) <= binom.isf(0.01, len(models), 0.05)

@@ -50,6 +50,12 @@ def batch_options(command: Command) -> Command:
             help="A deployed model's output, in both tables; none is fitted. Repeatable. The first "
             "table's rows must be ones that it never trained on.",
         ),
+        click.option(
+            "--threshold",
+            multiple=True,
+            metavar="CLASS=P",
+            help="Predict this class from this probability up. Repeatable.",
+        ),
         click.option("--degree", type=int, metavar="K", help="Of the filter.  [default: chosen]"),
         click.option(
             "--seed", type=click.IntRange(min=0), metavar="N", help="Splits rows.  [default: 0]"

@@ -23,7 +23,10 @@ _STANDARD_INPUT = Path("-")
 # By the names of their parameters: the options that every command takes, those with which both
 # `predict` and `check` train, and those of `predict` alone.
 _COMMON = (*READING_OPTIONS, "trusted", "plugins", "disabled")
-_TRAINING = ("label", "ignore", "categorical", "group", "keep", "probabilities", "seed")
+_TRAINING = (
+    *("label", "ignore", "categorical", "group", "keep"),
+    *("probabilities", "threshold", "seed"),
+)
 _PREDICTING = (
     *_TRAINING,
     *("positive", "model", "degree", "learner"),

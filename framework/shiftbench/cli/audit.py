@@ -20,6 +20,11 @@ if TYPE_CHECKING:
     "--target-error", type=float, metavar="E", help="The error to certify among answered rows."
 )
 @click.option(
+    "--predicted",
+    metavar="CLASS",
+    help="Audit only the answers of this class. Their error is one less the precision.",
+)
+@click.option(
     "--seed",
     type=click.IntRange(min=0),
     metavar="N",
@@ -40,6 +45,7 @@ def command(
     test: Path,
     load: Path,
     target_error: float | None,
+    predicted: str | None,
     rows: int,
     seed: int | None,
     audited: tuple[Path, ...],
@@ -65,6 +71,7 @@ def command(
     from shiftbench.prediction.model_files.manifest import ledger_of, read_model
     from shiftbench.prediction.sheets.reading import Sheet
     from shiftbench.prediction.sheets.writing import identifying_columns, sheet_columns
+    from shiftbench.prediction.targets import read_class
     from shiftbench.tables.body import EVERY
     from shiftbench.tables.reader import read_table
     from shiftbench.tables.writing import write_table
@@ -79,11 +86,14 @@ def command(
         earlier = Sheet.read(audited, read_options, fitted, batch) if audited else None
         if target_error is None:
             target_error = earlier.stamp.target if earlier else fitted.recipe.target_error
+        only = earlier.stamp.predicted if earlier else None
+        if predicted is not None:
+            only = read_class(predicted, fitted.label_coding, "--predicted")
         doing("Adapting to the batch")
         adapted = AdaptedBatch.adapt(
             fitted.with_options(target_error=target_error), batch, registry
         )
-        subject, ledger = Subject.of(adapted), Ledger(saved.audits, ledger_of(load))
+        subject, ledger = Subject.of(adapted, only), Ledger(saved.audits, ledger_of(load))
         if earlier:
             audit, ledger = go_on(earlier, subject, rows, seed, ledger)
         else:
@@ -98,4 +108,5 @@ def command(
         keep = identifying_columns(fitted, table)
         step = _next_step.after_drawing_audit(label_column, blank, load, test, out, keep)
     notices = [*table.notices, *batch.notices, *(earlier.notices if earlier else ())]
+    notices += [*audit.warnings(), *audit.about_recall()]
     _screen.show_step([*notices, *stricter(audit.turn.number), *about_the_ledger(ledger)], step)

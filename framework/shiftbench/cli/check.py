@@ -73,6 +73,8 @@ def command(
         _batch.refuse_settled([name for name in ("label", *_COLUMN_OPTIONS) if options[name]])
     if max_error is not None and not (load or options["label"]):
         raise click.UsageError("--max-error needs a model. Give --label COLUMN, or --load FILE.")
+    if options["threshold"] and not (load or options["label"] or options["probabilities"]):
+        raise click.UsageError("--threshold needs a model. Give --label, --probability or --load.")
     inputs = [reference, *test, load, *plugins]
     _batch.check_outputs(rows, [crowds, report], inputs)
     _batch.check_outputs(crowds, [], inputs)
@@ -135,9 +137,12 @@ def _monitor(
     test = ShiftTest(tolerance=options["tolerance"], degree=options["degree"], seed=seed)
     if load:
         fitted = read_model(load, options["trusted"]).fitted
+        if options["threshold"]:
+            fitted = fitted.with_options(threshold=options["threshold"])
         return Monitor.from_model(fitted, test, options["group"], max_error, registry)
     roles = Roles(label=options["label"], group=options["group"], keep=options["keep"])
-    recipe = Recipe(**{name: options[name] for name in _COLUMN_OPTIONS}, random_state=seed)
+    chosen = {name: options[name] for name in (*_COLUMN_OPTIONS, "threshold")}
+    recipe = Recipe(**chosen, random_state=seed)
     table = read_table(reference, read_options, verbatim=[roles.label] if roles.label else [])
     return Monitor.from_table(table, roles, recipe, test, max_error, registry)
 

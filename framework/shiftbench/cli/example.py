@@ -5,29 +5,27 @@ from typing import Any
 
 import click
 
-_LABEL, _UNSEEN_DIGIT = "digit", 4
-_BATCH_ROWS, _UNSEEN_ROWS = 600, 90
-_FILES = ("train.csv", "batch.csv", "truth.csv")
-
 
 @click.command("example")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
+@click.option("--kind", type=click.Choice(["digits", "fraud"]), default="digits", show_default=True)
 @click.option(
     "--fill",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
     metavar="SHEET",
-    help="Instead, fill in the blank labels of a sheet of the example's batch, from truth.csv.",
+    help="Instead, fill in the blank labels of a sheet of the example's rows, from truth.csv.",
 )
-def command(folder: Path, fill: Path | None) -> None:
+def command(folder: Path, kind: str, fill: Path | None) -> None:
     """Write tables to try the other commands on into FOLDER.
 
-    They hold scikit-learn's handwritten digits, of 8 x 8 pixels. train.csv has no 4, and 15% of
-    batch.csv are 4s. truth.csv is the batch with its labels.
+    The digits are scikit-learn's, of 8 x 8 pixels: train.csv has no 4, and 15% of batch.csv are 4s.
+    The fraud is made up: 2% of payments, with a deployed model's probabilities. truth.csv holds the
+    batch with its labels.
     """
     if fill:
         _fill_sheet(fill, folder)
     else:
-        _write_tables(folder)
+        _write_tables(folder, kind)
 
 
 def _fill_sheet(path: Path, folder: Path) -> None:
@@ -47,47 +45,40 @@ def _fill_sheet(path: Path, folder: Path) -> None:
     if not truth_file.exists():
         raise click.UsageError(f"{truth_file} is missing. Give the folder that `example` wrote.")
     sheet, truth = read_columns(path), read_columns(truth_file)
-    try:
-        rows = sheet["row"].astype(int)
-        blank, labels = sheet[_LABEL] == "", truth.pop(_LABEL)[rows]
-        matches = all(np.array_equal(sheet[name], cells[rows]) for name, cells in truth.items())
-    except (KeyError, IndexError, ValueError, OverflowError):
-        matches = False
-    if not matches:
+    label, answers = truth.popitem()
+    shared = [name for name in truth if name in sheet]
+    lines = {cells: at for at, cells in enumerate(zip(*map(truth.get, shared), strict=True))}
+    rows = [lines.get(cells) for cells in zip(*map(sheet.get, shared), strict=True)]
+    if not rows or None in rows or label not in sheet:
         raise click.UsageError(
-            f"{path} is not a sheet of {folder / 'batch.csv'}. Give one that `shiftbench label` "
-            "or `shiftbench audit` wrote for that batch."
+            f"{path} is not a sheet of the rows in {folder}. Give one that shiftbench wrote for them."
         )
-    write_table(sheet | {_LABEL: np.where(blank, labels, sheet[_LABEL])}, path)
+    blank = sheet[label] == ""
+    write_table(sheet | {label: np.where(blank, answers[rows], sheet[label])}, path)
     say(f"Filled in {counted(int(blank.sum()), 'label')} in {path}.")
 
 
-def _write_tables(folder: Path) -> None:
-    paths = [folder / name for name in _FILES]
-    if taken := [path for path in paths if path.exists()]:
-        raise click.UsageError(f"{taken[0]} exists already. Give another folder.")
-
+def _write_tables(folder: Path, kind: str) -> None:
     import numpy as np
-    from sklearn.datasets import load_digits
 
+    from shiftbench.cli import _examples
     from shiftbench.cli._next_step import as_command
     from shiftbench.cli._screen import say
     from shiftbench.tables.writing import write_table
 
-    data, rng = load_digits(), np.random.default_rng(0)
-    pixels = dict(zip(data.feature_names, data.data.astype(int).T, strict=True))
-    labelled = pixels | {_LABEL: data.target}
-    is_unseen = data.target == _UNSEEN_DIGIT
-    unseen, seen = (rng.permutation(np.flatnonzero(mask)) for mask in (is_unseen, ~is_unseen))
-    ordinary, training = np.split(seen, [_BATCH_ROWS - _UNSEEN_ROWS])
-    batch = rng.permutation(np.append(ordinary, unseen[:_UNSEEN_ROWS]))
-
+    label, training, batches, options = getattr(_examples, kind)(np.random.default_rng(0))
+    tables = {"train.csv": training}
+    for name, batch in batches.items():
+        tables[f"{name}.csv"] = {column: batch[column] for column in batch if column != label}
+    tables["truth.csv"] = {c: np.concatenate([b[c] for b in batches.values()]) for c in training}
+    if taken := [folder / name for name in tables if (folder / name).exists()]:
+        raise click.UsageError(f"{taken[0]} exists already. Give another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    tables = (labelled, training), (pixels, batch), (labelled, batch)
-    for path, (columns, rows) in zip(paths, tables, strict=True):
-        write_table({name: cells[rows] for name, cells in columns.items()}, path)
+    for name, columns in tables.items():
+        write_table(columns, folder / name)
+    files = [folder / name for name in tables][:2]
     outputs = "--out", folder / "answers.csv", "--save", folder / "model.zip"
     say(
-        f"Wrote {', '.join(_FILES)} into {folder}. Try:",
-        f"  {as_command('predict', paths[0], paths[1], '--label', _LABEL, *outputs)}",
+        f"Wrote {', '.join(tables)} into {folder}. Try:",
+        f"  {as_command('predict', *files, '--label', label, *options, *outputs)}",
     )

@@ -87,6 +87,7 @@ _TRAINING_OPTIONS = (*_ROLES, "model", "degree", "categorical", "ignore", "proba
     help="The labelled sheet of `shiftbench audit`, which certifies the target. Needs --load. "
     "Repeatable.",
 )
+@click.option("--with-probabilities", is_flag=True, help="Also write each class's probability.")
 @click.option("--out", type=_batch.OUTPUT, metavar="FILE", help="Write here, as its suffix says.")
 @click.option("--save", type=_batch.OUTPUT, metavar="FILE", help="Also write a model file.")
 @click.option("--load", type=_batch.INPUT, metavar="FILE", help="A model file, in place of TRAIN.")
@@ -103,6 +104,7 @@ def command(
     audited: tuple[Path, ...],
     report: Path | None,
     verbose: bool,
+    with_probabilities: bool,
     seed: int | None,
     keep: tuple[str, ...],
     trusted: tuple[str, ...],
@@ -196,7 +198,7 @@ def command(
             title = f"Predictions for {_batch.title(batch_file)}"
             _batch.write_report(summary, title, notices, step, report)
 
-    _write_answers(adapted, summary, carried, out)
+    _write_answers(adapted, summary, carried, out, with_probabilities=with_probabilities)
     _screen.show_summary(summary, notices, step, verbose=verbose)
 
 
@@ -221,7 +223,12 @@ def _train(
 
 
 def _write_answers(
-    adapted: "AdaptedBatch", summary: "Summary", carried: "Table", out: Path | None
+    adapted: "AdaptedBatch",
+    summary: "Summary",
+    carried: "Table",
+    out: Path | None,
+    *,
+    with_probabilities: bool,
 ) -> None:
     import numpy as np
 
@@ -235,6 +242,10 @@ def _write_answers(
         "risk": answers.risk.round(10),
         "reason": summary.reasons,
     }
+    if with_probabilities:
+        probabilities = adapted.fitted.probabilities(adapted.batch.rows).round(10)
+        names = (f"probability_{name}" for name in adapted.fitted.classes)
+        columns |= dict(zip(names, probabilities.T, strict=True))
     assert summary.crowds
     write_table(_batch.with_crowd(_batch.with_kept(columns, carried), summary.crowds.numbers), out)
 

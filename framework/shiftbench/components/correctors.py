@@ -8,11 +8,13 @@ from attrs import evolve, frozen
 from numpy.random import Generator
 
 from shiftbench.components.parameters import Component
+from shiftbench.components.thresholds import Thresholds, costs, decision_scores
 from shiftbench.components.training import Hypothesis, Training, class_labels, to_class_indices
 from shiftbench.engine.arrays import Floats, Indices, Labels, Mask, Rows
 from shiftbench.engine.selector import Score
 
 _FOLDS = 5
+_CLEARER = 2.0  # standard errors
 _FLOOR = 1e-3  # added to each probability, so that labels can overrule a model that is sure
 _NEW_CLASS_CHANCE = 0.01  # before any label is seen
 
@@ -83,21 +85,26 @@ def prior_scores(hypothesis: Hypothesis, rows: Rows, classes: int) -> Floats:
 
 
 def validated_correction(
-    corrector: Corrector, feedback: Feedback, rng: Generator
+    corrector: Corrector, feedback: Feedback, rng: Generator, thresholds: Thresholds = ()
 ) -> tuple[Hypothesis | None, Mask]:
     """Return the correction, or None unless it lowers the Brier score by over a standard error.
+
+    With thresholds, the score is that of the decision, and a row counts as much as missing its
+    class costs. A few rows then decide the gain, so it must be clearer.
 
     Also return which labelled rows the model that is to be used gets wrong, without having seen
     their labels.
     """
     truth, classes = feedback.class_indices, feedback.training.classes
-    before = prior_scores(feedback.hypothesis, feedback.rows, classes)
+    before = decision_scores(prior_scores(feedback.hypothesis, feedback.rows, classes), thresholds)
     if len(truth) >= _FOLDS:
-        after = corrector.cross_validate(feedback, rng)
+        after = decision_scores(corrector.cross_validate(feedback, rng), thresholds)
         gains = _brier_scores(before, truth) - _brier_scores(after, truth)
-        if gains.mean() > scipy.stats.sem(gains):
+        gains *= costs(thresholds, classes)[truth]
+        if gains.mean() > (_CLEARER if thresholds else 1) * scipy.stats.sem(gains):
             return corrector.correct(feedback, rng), after.argmax(axis=1) != truth
-    return None, feedback.hypothesis.class_scores(feedback.rows).argmax(axis=1) != truth
+    unchanged = decision_scores(feedback.hypothesis.class_scores(feedback.rows), thresholds)
+    return None, unchanged.argmax(axis=1) != truth
 
 
 def with_class_count(training: Training, classes: int) -> Training:

@@ -50,7 +50,7 @@ class Hypothesis(Storable, ABC):
     def top_margin(self, rows: Rows) -> Floats:
         """Return the log-odds of each row's predicted class: with two, the margin's size."""
         scores = self.class_scores(rows)
-        return _log_odds(scores, scores.argmax(axis=1))
+        return log_odds(scores, scores.argmax(axis=1))
 
     def mistake_chances(self, rows: Rows, labelled: Rows, wrong: Mask) -> Floats:
         """Return for each row how often `labelled` rows of the same top margin are `wrong`."""
@@ -75,7 +75,7 @@ class Multiclass(Hypothesis):
 
     def margin(self, rows: Rows) -> Floats:
         """Return the log-odds of the last class against all others."""
-        return _log_odds(self.class_scores(rows), np.full(len(rows), -1))
+        return log_odds(self.class_scores(rows), np.full(len(rows), -1))
 
     def predict(self, rows: Rows) -> Labels:
         scores = self.class_scores(rows)
@@ -83,7 +83,7 @@ class Multiclass(Hypothesis):
         return np.asarray(class_labels(scores.shape[1])[last_highest])
 
 
-def _log_odds(scores: Floats, indices: Indices) -> Floats:
+def log_odds(scores: Floats, indices: Indices) -> Floats:
     """Return for each row the log-odds of the class at its index against all others."""
     others = scores.copy()
     each = np.arange(len(scores))

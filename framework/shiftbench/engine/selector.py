@@ -27,6 +27,7 @@ class Certificate(Storable):
     covers: which polynomials the amplification is about, if not those of all the columns.
     error_bound: after an audit, the most that the error among the batch's answered rows is, with
         probability `confidence` over the choice of the audited rows.
+    predicted: the class whose answers alone `error_bound` is about, if the audit was of one.
     """
 
     rejection_bound: float
@@ -37,6 +38,7 @@ class Certificate(Storable):
     exact: bool = False
     covers: str | None = None
     error_bound: float | None = None
+    predicted: str | None = None
 
 
 class Score(Storable, ABC):

@@ -75,7 +75,10 @@ class AdaptedBatch:
     def reasons(self) -> NDArray[np.object_]:
         """Return why each row is refused, and empty text for those that are answered."""
         fitted, reasons = self.fitted, self.batch.reasons
-        if (vetoed := self.answers.vetoed(self.policy.vetoes)).any():
+        vetoed = self.answers.vetoed(self.policy.vetoes)
+        if self.policy.predicted is not None:
+            vetoed |= self.answers.vetoed() & (self.answers.class_indices != self.policy.predicted)
+        if vetoed.any():
             training = fitted.training.rows
             reasons = explain(fitted.encoder, training, fitted.hypothesis, self.batch, vetoed)
         reasons[reasons == ""] = "too risky for the target error"

@@ -30,6 +30,7 @@ from shiftbench.prediction.audit.audit import Audit, about_the_ledger
 from shiftbench.prediction.audit.ledger import Ledger
 from shiftbench.prediction.audit.subject import Subject
 from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.class_metrics import estimated_metrics
 from shiftbench.prediction.explanation import summary
 from shiftbench.prediction.explanation.crowds import why_not_named
 from shiftbench.prediction.fitted import Fitted
@@ -44,7 +45,7 @@ from shiftbench.prediction.user_model.wrapping import Labelled, output_warnings
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.table import as_table
 
-_SELECTING = ("learner", "rejection_rate", "max_amplification")
+_SELECTING = ("learner", "rejection_rate", "max_amplification", "threshold")
 _ADAPTABLE = (*_SELECTING, "target_error", "crowd_finder", "corrector", "estimator")
 
 
@@ -69,6 +70,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         of each class, or of one of two. `fit` then needs rows that this model never trained on.
     crowd_finder, corrector, estimator: the plugins, or their specs, that name crowds, that choose
         rows to label and learn from them, and that estimate the error without labels.
+    threshold: for a class, the probability from which it is predicted, as in {"fraud": 0.05}. A
+        classifier that has a threshold of its own keeps it, unless one is given here.
 
     After `fit`: `classes_`, `n_features_in_`, `feature_names_in_` if there were names, and
     `notices_` on how the columns were read. After `adapt`: `certificate_`.
@@ -97,6 +100,7 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         crowd_finder: str | CrowdFinder = defaults.CROWD_FINDER,
         corrector: str | Corrector = defaults.CORRECTOR,
         estimator: str | ErrorEstimator = defaults.ESTIMATOR,
+        threshold: Mapping[Any, float] | None = None,
     ) -> None:
         self.learner = learner
         self.model = model
@@ -112,6 +116,7 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         self.crowd_finder = crowd_finder
         self.corrector = corrector
         self.estimator = estimator
+        self.threshold = threshold
 
     def fit(
         self, X: Any, y: ArrayLike, groups: Any = None, sample_weight: ArrayLike | None = None
@@ -155,8 +160,8 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def adapt(self, X: Any) -> Self:
         """Choose which rows of this unlabelled batch to answer, and find its crowds, anew.
 
-        `learner`, `rejection_rate`, `max_amplification`, `target_error` and the three other plugins
-        may have been changed since `fit`. The model stays the one that was fitted.
+        `learner`, `rejection_rate`, `max_amplification`, `threshold`, `target_error` and the three
+        other plugins may have been changed since `fit`. The model stays the one that was fitted.
         """
         batch = self._encode(X)
         stuck = stuck_warnings(self._fitted, batch.rows)
@@ -172,6 +177,15 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             self._encode(X).rows,
             Registry.discover(),
         ).error
+
+    def estimate_metrics(self, X: Any) -> dict[Any, dict[str, float]]:
+        """For each class, the estimated "precision" and "recall" on all rows of `X`.
+
+        It assumes that the model's probabilities mean what they did on the training rows, and is no
+        guarantee. A class that is never predicted has a precision of NaN.
+        """
+        figures = estimated_metrics(self._fitted, self._encode(X).rows)
+        return {c: each._asdict() for c, each in zip(self.classes_.tolist(), figures, strict=True)}
 
     def rows_to_label(self, X: Any, count: int, seed: int = 0) -> Indices:
         """Return the positions of the `count` rows of `X` that are best to `learn` from.
@@ -200,20 +214,28 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
             warnings.warn(" ".join(result.sentences), stacklevel=2)
         return self
 
-    def audit_rows(self, X: Any, count: int, seed: int | None = None) -> Indices:
+    def audit_rows(
+        self, X: Any, count: int, seed: int | None = None, *, predicted: Any = None
+    ) -> Indices:
         """Return the positions of `count` random rows of `X` to label for `certify`, or of all.
 
         It needs `target_error`. Whoever made the batch must not know the `seed`; None takes a
         secret one. Asked again with a larger `count`, it returns the same rows first. Any other
         draw from this batch makes the test stricter. Rows that were learned from are never drawn.
+
+        predicted: draw only among the rows that are predicted as this class. `certify` then bounds
+            the error among those answers, which is one less the precision.
         """
-        subject, earlier = Subject.of(self._adapted_once(self._encode(X))), self._audit
+        coding, earlier = self._fitted.label_coding, self._audit
+        only = None if predicted is None else targets.read_class(predicted, coding, "predicted")
+        subject = Subject.of(self._adapted_once(self._encode(X)), only)
         if seed is None and earlier and earlier.subject.digest == subject.digest:
             seed = earlier.seed
         ledger = Ledger(self._state.audits, self._ledger_file)
         self._audit, ledger = Audit.draw(subject, count, seed, ledger)
         self._state = evolve(self._state, audits=ledger.remembered)
-        for warning in filter(None, [self._audit.why_hopeless(), *about_the_ledger(ledger)]):
+        hopeless = self._audit.why_hopeless()
+        for warning in filter(None, [hopeless, *self._audit.warnings(), *about_the_ledger(ledger)]):
             warnings.warn(warning, stacklevel=2)
         return self._audit.rows.copy()
 
@@ -332,7 +354,9 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
     def _adapted_once(self, batch: Encoded) -> AdaptedBatch:
         """Adapt to a batch, unless the policy at hand is for this batch and these parameters."""
         fitted, registry = self._current(), Registry.discover()
-        unchanged = all(getattr(self._fitted.recipe, n) == getattr(self, n) for n in _SELECTING)
+        unchanged = all(
+            getattr(self._fitted.recipe, n) == getattr(fitted.recipe, n) for n in _SELECTING
+        )
         if unchanged and self._adapted_to == array_digest([row_keys(batch.rows)]):
             return AdaptedBatch(fitted, batch, self._policy, registry)
         return AdaptedBatch.adapt(fitted, batch, registry)

@@ -8,9 +8,11 @@ from attrs import frozen
 
 from shiftbench.components import defaults
 from shiftbench.components.registry import Registry
+from shiftbench.components.thresholds import own_mistake_chances
 from shiftbench.engine.arrays import Floats, Mask, Rows
 from shiftbench.errors import Unsuitable
 from shiftbench.notes import Note
+from shiftbench.prediction.class_metrics import held_out_classes
 from shiftbench.prediction.explanation.estimated import about_corrected_error, about_error
 from shiftbench.prediction.fitted import Fitted
 
@@ -93,7 +95,7 @@ def _with_offset(chances: Floats, offset: float) -> Floats:
 def mistake_chances(fitted: Fitted, rows: Rows) -> Floats:
     """Estimate each row's chance of a mistake. Labels have calibrated a corrected model's own."""
     if fitted.is_corrected:
-        return np.asarray(scipy.special.expit(-fitted.hypothesis.top_margin(rows)))
+        return own_mistake_chances(fitted.hypothesis, rows)
     return held_out_chances(fitted, rows)
 
 
@@ -111,11 +113,5 @@ def highest_risk(risk: Floats, chances: Floats, target: float) -> float | None:
 
 
 def _held_out_mistakes(fitted: Fitted) -> Mask:
-    labels = fitted.training.held_out_labels
-    if labels is None or not len(labels):
-        raise Unsuitable(
-            "The error cannot be estimated without labelled rows that were held out. A model has "
-            "none if it was given a reference, very few rows, or was saved by the first release. "
-            "Train it again."
-        )
-    return np.asarray(fitted.hypothesis.predict(fitted.training.reference.held_out) != labels)
+    truth = held_out_classes(fitted)
+    return np.asarray(fitted.class_indices(fitted.training.reference.held_out) != truth)

@@ -10,6 +10,7 @@ from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.verdict import Verdict, why_undecided
 from shiftbench.notes import Note
 from shiftbench.prediction.checking import Checked
+from shiftbench.prediction.class_report import ClassReport, if_trivial
 from shiftbench.prediction.estimates import Estimate
 from shiftbench.prediction.explanation.crowds import CrowdReport
 from shiftbench.prediction.explanation.summary import Summary
@@ -38,6 +39,7 @@ class Finding:
     outputs: OutputFaults
     doubts_outputs: bool = False
     untested: tuple[str, ...] = ()
+    classes: ClassReport | None = None
 
     @property
     def verdict(self) -> Verdict:
@@ -148,6 +150,12 @@ class Finding:
             outranked = self.by_labels or self.outputs.broken
             notes.append(note.in_detail() if outranked and note.heading == "Estimated" else note)
         notes += self.measured.notes()
+        if self.classes:
+            notes += self.classes.notes()
+            if self.max_error is not None:
+                notes += (
+                    Note("Caveats", s) for s in if_trivial(self.classes.fitted, self.max_error)
+                )
         about_shift = self.checked.summary(
             self.headline, accepted=bool(self.accepted), labelled=self.by_labels
         )
@@ -181,6 +189,7 @@ class Finding:
             "labelled_rows": self.measured.labelled,
             "estimated_error": self.estimated_error,
             "held_out_error": estimate.held_out if estimate else None,
+            "classes": self.classes.fields() if self.classes else {},
             "certificate": asdict(verdict.certificate),
             "moved": [
                 {"column": m.column.name, "distance": m.distance} for m in self.summary.moved

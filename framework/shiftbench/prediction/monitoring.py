@@ -11,6 +11,7 @@ from shiftbench.errors import InputError
 from shiftbench.prediction import estimates
 from shiftbench.prediction.batch import find_crowds
 from shiftbench.prediction.checking import Checker, ShiftTest
+from shiftbench.prediction.class_report import ClassReport
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.finding import Finding
 from shiftbench.prediction.fitted import Fitted
@@ -18,7 +19,7 @@ from shiftbench.prediction.measured import Measured
 from shiftbench.prediction.outputs import OutputFaults, Outputs
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.reporting import batch_labels, only_label_column
-from shiftbench.prediction.targets import read_groups
+from shiftbench.prediction.targets import read_groups, read_thresholds
 from shiftbench.prediction.training import Roles, train_on_table
 from shiftbench.prediction.user_model.wrapping import output_columns, output_warnings
 from shiftbench.tables.encoder import Encoded
@@ -91,10 +92,10 @@ class Monitor:
                 fitted, _ = train_on_table(table, roles, recipe, registry)
                 outputs, notices = Outputs.of(fitted), notices + fitted.notices
             elif named:
-                given, outputs = _outputs_without_labels(features, named, checker)
+                given, outputs = _outputs_without_labels(features, named, checker, recipe)
                 notices += ("With --label, the probabilities would give an estimated error.",)
         except InputError as error:
-            if max_error is not None or named:
+            if max_error is not None or named or recipe.threshold:
                 raise
             notices += (f"The error is not estimated. {error}",)
         finder = recipe.build_crowd_finder(registry)
@@ -148,7 +149,11 @@ class Monitor:
             outputs = self.outputs.test(
                 rows[tested], probabilities[tested], test.tolerance, test.rng(3)
             )
+        classes = None
+        if fitted and encoded:
+            classes = ClassReport.of(fitted, rows, truth.indices, estimate=not outputs.broken)
         return Finding(
+            classes=classes,
             checked=checked,
             crowds=crowds,
             notices=notices,
@@ -203,7 +208,7 @@ class Monitor:
 
 
 def _outputs_without_labels(
-    table: Table, named: Named, checker: Checker
+    table: Table, named: Named, checker: Checker, recipe: Recipe
 ) -> tuple[ProbabilityColumns, Outputs]:
     """Read the probabilities, and take the classes to be those that they are named for."""
     classes = list(dict.fromkeys(str(label).strip() for label, _ in named))
@@ -213,4 +218,5 @@ def _outputs_without_labels(
     given = ProbabilityColumns.fit(table, named, coding)
     chosen = checker.independent_rows(checker.test.rng(4))
     known = given.read(table)[chosen], checker.rows[chosen], checker.encoder.sources
-    return given, Outputs(coding.spellings, given.columns, *known)
+    thresholds = read_thresholds(recipe.threshold, coding)
+    return given, Outputs(coding.spellings, given.columns, *known, thresholds=thresholds)

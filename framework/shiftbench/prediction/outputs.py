@@ -11,6 +11,7 @@ from attrs import frozen
 from numpy.random import Generator
 from sklearn.ensemble import ExtraTreesRegressor
 
+from shiftbench.components.thresholds import Thresholds, decision_scores
 from shiftbench.engine.arrays import Floats, Indices, Rows
 from shiftbench.engine.binomial import upper_bound
 from shiftbench.engine.cells import RATIO, broken_columns
@@ -80,6 +81,7 @@ class Outputs:
     rows: Rows
     sources: Sequence[str]
     is_users: bool = True
+    thresholds: Thresholds = ()
 
     @classmethod
     def of(cls, fitted: Fitted) -> "Outputs":
@@ -91,7 +93,8 @@ class Outputs:
             rows = rows if groups is None else np.vstack([rows, others[one_of_each(groups)]])
         probabilities = fitted.probabilities(rows) if len(rows) else np.empty((0, len(classes)))
         is_users = fitted.user_model is not None
-        return cls(classes, columns, probabilities, rows, fitted.encoder.sources, is_users)
+        sources = fitted.encoder.sources
+        return cls(classes, columns, probabilities, rows, sources, is_users, fitted.thresholds)
 
     def test(self, rows: Rows, batch: Floats, tolerance: float, rng: Generator) -> OutputFaults:
         """Find the outputs that no tolerated shift explains, given independent rows and theirs."""
@@ -146,7 +149,8 @@ class Outputs:
     def _tested(self, probabilities: Floats) -> dict[str, Floats]:
         rounded = _single(probabilities).astype(float)
         by_class = {name: rounded[:, at] for name, at in self._probability_names.items()}
-        return by_class | {PREDICTED: probabilities.argmax(axis=1).astype(float)}
+        decided = decision_scores(np.log(probabilities + 1e-300), self.thresholds)
+        return by_class | {PREDICTED: decided.argmax(axis=1).astype(float)}
 
     def _describe(self, name: str, old: Floats, new: Floats) -> str:
         if name == PREDICTED:

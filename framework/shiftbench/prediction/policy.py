@@ -7,18 +7,19 @@ estimate, and an audit sets it from labels.
 
 from collections.abc import Callable
 from math import inf
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, fields_dict, frozen
 
-from shiftbench.components.learners import check_classes
+from shiftbench.components.learners import PQLearner, check_classes
 from shiftbench.components.registry import Registry
 from shiftbench.engine.arrays import Floats, Indices, Mask, Rows, blocks, finite, rows_at_once
 from shiftbench.engine.binomial import any_threshold_bound
 from shiftbench.engine.selector import Certificate, Selector
 from shiftbench.prediction.confirmed import Confirmed
 from shiftbench.prediction.fitted import Fitted
+from shiftbench.prediction.rare import sparing_rare_classes
 from shiftbench.storable import Storable
 from shiftbench.tables.encoder import Encoded
 
@@ -55,6 +56,8 @@ class Policy(Storable):
 
     selector: gives the order, and one of the vetoes.
     confirmed: the crowds that labels have confirmed. No veto objects to their sure rows.
+    predicted: the one predicted class to which the threshold applies, if not to all. The other
+        rows are answered as a rejection rate would.
     """
 
     selector: Selector
@@ -62,18 +65,29 @@ class Policy(Storable):
     confirmed: Confirmed | None = None
     threshold: float = inf
     vetoes: tuple[Veto, ...] = VETOES
+    predicted: int | None = None
 
     @classmethod
     def for_rate(cls, fitted: Fitted, batch: Rows, registry: Registry) -> "Policy":
         """Let the learner choose a selector for this batch, within the rejection rate."""
         recipe, training = fitted.recipe, fitted.training
-        learner = recipe.build_learner(registry, fitted.classes)
+        learner: Any = recipe.build_learner(registry, fitted.classes)
         check_classes(learner, len(fitted.classes))
 
-        def adapt(rows: Rows) -> Selector:
-            return learner.adapt(training, fitted.hypothesis, rows, recipe.rng("adapt"))
+        def select(learner: PQLearner) -> Selector:
+            def adapt(rows: Rows) -> Selector:
+                return learner.adapt(training, fitted.hypothesis, rows, recipe.rng("adapt"))
 
-        selector = fitted.groups.adapt_fairly(adapt, batch) if fitted.groups else adapt(batch)
+            return fitted.groups.adapt_fairly(adapt, batch) if fitted.groups else adapt(batch)
+
+        selector = select(learner)
+        if "rejection_rate" in fields_dict(type(learner)):
+            selector = sparing_rare_classes(
+                fitted,
+                selector,
+                learner.rejection_rate,
+                lambda rate: select(evolve(learner, rejection_rate=rate)),
+            )
         if not (fitted.learned and fitted.learned.confirmed):
             return cls(selector, selector.certificate)
         held_out = training.reference.held_out
@@ -89,6 +103,7 @@ class Policy(Storable):
         threshold: float | None,
         set_by: Literal["estimated", "audited"],
         vetoes: tuple[Veto, ...] = (),
+        predicted: int | None = None,
     ) -> "Policy":
         """Return the policy that answers up to this risk, or no row for None, and bound it anew."""
         reference = fitted.training.reference
@@ -97,13 +112,21 @@ class Policy(Storable):
         refused = risk > threshold
         if "selector" in vetoes:
             refused |= ~self.selector.keeps(reference.held_out)
+        if predicted is not None:
+            others = fitted.class_indices(reference.held_out) != predicted
+            refused[others] = (reference.forfeited | ~self.selector.keeps(reference.held_out))[
+                others
+            ]
         is_certified = set_by == "audited" and threshold != NO_ROW
         certificate = Certificate(
             rejection_bound=any_threshold_bound(int(refused.sum()), len(refused)),
             stop_reason=set_by,
             error_bound=fitted.recipe.target_error if is_certified else None,
+            predicted=None if predicted is None else fitted.label_coding.spellings[predicted],
         )
-        return evolve(self, certificate=certificate, threshold=threshold, vetoes=vetoes)
+        return evolve(
+            self, certificate=certificate, threshold=threshold, vetoes=vetoes, predicted=predicted
+        )
 
     @property
     def has_threshold(self) -> bool:
@@ -128,7 +151,10 @@ class Policy(Storable):
             risk[inside] = np.minimum(risk[inside], risk_by_margin)
         objections: dict[Veto, Mask] = {"unfamiliar": unfamiliar, "selector": refused}
         answers = Answers(indices, risk <= self.threshold, risk, objections)
-        return evolve(answers, kept=answers.kept & ~answers.vetoed(self.vetoes))
+        kept = answers.kept & ~answers.vetoed(self.vetoes)
+        if self.predicted is not None:
+            kept = np.where(indices == self.predicted, kept, ~answers.vetoed())
+        return evolve(answers, kept=kept)
 
     def keeps(self, fitted: Fitted, batch: Encoded) -> Mask:
         """Return `answer(fitted, batch).kept`, without working out the rest if it is not needed."""

@@ -45,6 +45,22 @@ def _as_pairs(given: Any) -> tuple[Any, ...]:
     )
 
 
+def _as_thresholds(given: Any) -> tuple[tuple[Any, float], ...]:
+    """Return pairs of a class and a probability, from a mapping or from texts such as yes=0.1."""
+    pairs = given.items() if isinstance(given, Mapping) else () if given is None else given
+    try:
+        split = [each.rpartition("=")[::2] if isinstance(each, str) else each for each in pairs]
+        found = tuple((np.asarray(label).item(), float(value)) for label, value in split)
+        if all(label != "" and 0 < value < 1 for label, value in found):
+            return found
+    except (TypeError, ValueError):
+        pass
+    raise InputError(
+        "A threshold names a class, and a probability above 0 and below 1. Write --threshold "
+        "yes=0.05 (or threshold={'yes': 0.05})."
+    )
+
+
 @frozen(kw_only=True, eq=False)
 class Recipe(Storable):
     """`PQClassifier`'s parameters, which are also the options of `shiftbench predict`."""
@@ -63,6 +79,7 @@ class Recipe(Storable):
     crowd_finder: str | CrowdFinder = defaults.CROWD_FINDER
     corrector: str | Corrector = defaults.CORRECTOR
     estimator: str | ErrorEstimator = defaults.ESTIMATOR
+    threshold: tuple[tuple[Any, float], ...] = field(default=(), converter=_as_thresholds)
 
     def __attrs_post_init__(self) -> None:
         if self.target_error is not None:
@@ -74,6 +91,10 @@ class Recipe(Storable):
                 "Rows that are drawn from a reference distribution have no probabilities. Leave "
                 "reference at None."
             )
+
+    @property
+    def has_users_model(self) -> bool:
+        return bool(self.probabilities) or not isinstance(self.model, str | Model)
 
     def rng(self, step: str) -> Generator:
         """Return a random stream for this step, independent of any that the seed alone gives."""

@@ -10,11 +10,14 @@ from shiftbench.errors import InputError, Unsuitable
 from shiftbench.notes import Note
 from shiftbench.prediction import advice, estimates
 from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.class_report import ClassReport, if_trivial
 from shiftbench.prediction.explanation import drift, estimated, summary
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.measured import Measured
 from shiftbench.prediction.outputs import stuck_warnings
+from shiftbench.prediction.rare import rare_classes
+from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 from shiftbench.tables.table import Table
 
@@ -38,6 +41,7 @@ def summarise(
     fitted, batch, answers = adapted.fitted, adapted.batch, adapted.answers
     notes = [
         *(about_labels or ()),
+        *_about_classes(adapted, truth),
         *advice.about_unfamiliar_values(batch, answers),
         *advice.other_options(adapted, try_them=try_options),
     ]
@@ -61,6 +65,18 @@ def summarise(
     # Once labels have been read, they say more than the guess that a crowd is all wrong.
     crowds = _describe_crowds(adapted, estimate if about_labels is None else None, kept)
     return about_answers.with_notes(notes).with_crowds(crowds)
+
+
+def _about_classes(adapted: AdaptedBatch, truth: MatchedLabels) -> Iterator[Note]:
+    fitted, rows, held_out_kept = adapted.fitted, adapted.batch.rows, None
+    if rare_classes(fitted):
+        reference = fitted.training.reference
+        held_out = Encoded(
+            reference.held_out, np.zeros(len(reference.held_out), np.int32), ("",), ()
+        )
+        held_out_kept = adapted.policy.keeps(fitted, held_out) & ~reference.forfeited
+    report = ClassReport.of(fitted, rows, truth.indices, estimate=not stuck_warnings(fitted, rows))
+    return report.notes(adapted.answers.kept, held_out_kept)
 
 
 def _about_error(
@@ -88,6 +104,7 @@ def _about_target(adapted: AdaptedBatch) -> Iterator[Note]:
     if target and policy.certificate.stop_reason == "estimated":
         overruled = int(np.count_nonzero(answers.kept & answers.vetoed()))
         yield from estimated.about_target(target, bool(policy.vetoes), overruled)
+        yield from (Note("Caveats", each) for each in if_trivial(adapted.fitted, target))
 
 
 def _describe_crowds(

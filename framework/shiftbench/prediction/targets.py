@@ -1,6 +1,7 @@
 """What is given beside a table in Python: labels, groups and weights, checked."""
 
 from collections import Counter
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,7 @@ import polars as pl
 from numpy.typing import ArrayLike, NDArray
 from sklearn.utils.validation import column_or_1d
 
+from shiftbench.components.thresholds import Thresholds
 from shiftbench.engine.arrays import Floats, Indices
 from shiftbench.errors import InputError
 from shiftbench.tables.cells import as_keys
@@ -21,7 +23,7 @@ from shiftbench.tables.labels import (
 )
 from shiftbench.tables.table import Table, as_table
 from shiftbench.tables.typed_labels import as_meant
-from shiftbench.tables.wording import counted, quoted
+from shiftbench.tables.wording import counted, listing, quoted
 
 
 def read_classes(y: ArrayLike, count: int) -> tuple[NDArray[Any], Indices, tuple[str, ...]]:
@@ -59,6 +61,28 @@ def read_classes(y: ArrayLike, count: int) -> tuple[NDArray[Any], Indices, tuple
 def read_labels(labels: ArrayLike, coding: LabelCoding, count: int) -> MatchedLabels:
     """Match the labels of `count` chosen rows. None and NaN stand for no label."""
     return coding.match(_label_texts(labels, coding, count))
+
+
+def read_class(label: Any, coding: LabelCoding, named_by: str) -> int:
+    """Return the index of the class that an option names."""
+    index = int(read_labels([label], coding, 1).indices[0])
+    if not 0 <= index < len(coding.spellings):
+        raise InputError(
+            f"{named_by} names {quoted(str(label))}, which is no class. Use one of "
+            f"{listing(coding.spellings)}."
+        )
+    return index
+
+
+def read_thresholds(pairs: Iterable[tuple[Any, float]], coding: LabelCoding) -> Thresholds:
+    found = sorted((read_class(label, coding, "The threshold"), value) for label, value in pairs)
+    if len(dict(found)) < len(found):
+        raise InputError("A class has two thresholds. Give it one.")
+    if len(found) == len(coding.spellings):
+        raise InputError(
+            "Every class has a threshold, so a row might reach none. Leave one class without."
+        )
+    return tuple(found)
 
 
 def read_labelled_rows(

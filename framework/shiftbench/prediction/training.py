@@ -16,10 +16,11 @@ from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.groups import Groups
 from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.split import SplitTable
-from shiftbench.prediction.targets import group_numbers, read_groups
+from shiftbench.prediction.targets import group_numbers, read_groups, read_thresholds
 from shiftbench.prediction.user_model import wrapping
 from shiftbench.prediction.user_model.wrapping import Labelled
 from shiftbench.tables.label_column import read_training_labels
+from shiftbench.tables.labels import LabelCoding
 from shiftbench.tables.probabilities import named_columns, with_named_classes
 from shiftbench.tables.roles import not_features
 from shiftbench.tables.table import Table
@@ -69,6 +70,7 @@ def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Fitted:
     learner: Any = recipe.build_learner(registry, classes)
     check_classes(learner, len(classes))
     recipe.check_steps(registry)
+    read_thresholds(recipe.threshold, LabelCoding.for_classes(classes))  # before any long work
     rng, needed = recipe.rng("reference"), rows_needed(learner.rejection_rate)
     values = wrapping.training_values(recipe, learner, labelled)
     drawn = None
@@ -109,6 +111,7 @@ def train(labelled: Labelled, recipe: Recipe, registry: Registry) -> Fitted:
         ordered=parts.ordered,
         notices=prepared.notices,
     )
+    fitted = fitted.with_model(fitted.hypothesis)
     if groups is None or drawn:
         return fitted
     column = groups.name if groups.name in labelled.table.columns else None

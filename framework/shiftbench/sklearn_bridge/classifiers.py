@@ -4,10 +4,12 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import scipy
 from attrs import field, frozen
 from numpy.random import Generator
 
-from shiftbench.components.training import Hypothesis, Multiclass, to_class_indices
+from shiftbench.components.thresholds import TIE, Thresholds
+from shiftbench.components.training import Hypothesis, Multiclass, log_odds, to_class_indices
 from shiftbench.engine.arrays import Floats, Labels, Rows, finite
 from shiftbench.engine.memory import remembered
 from shiftbench.sklearn_bridge.cloning import fit_clone
@@ -18,6 +20,7 @@ _FLOAT32 = 1e37  # trees refuse values that do not fit
 _ABSENT = 20.0  # how far below the best score a class stands that the classifier never saw
 _BARELY = 1e-9
 _LEAST_PROBABILITY = 1e-20
+_ROUNDING = 1e-12  # what is left of a probability of 0 once the smoothing is taken off
 
 
 @frozen
@@ -48,6 +51,8 @@ class FittedClassifier(Multiclass):
     places: for each of the classifier's `classes_`, its index among all `classes`.
     decides: whether its `predict` overrules the scores, as a tuned threshold does.
     log_odds: whether two classes' probabilities give the margin as they are, without smoothing.
+    ignores_margin: whether to score by the probabilities although there is a decision function.
+    thresholds: that at which its `predict` was found to decide, if it has one.
     """
 
     classifier: Any
@@ -55,6 +60,14 @@ class FittedClassifier(Multiclass):
     classes: int = 2
     decides: bool = False
     log_odds: bool = False
+    ignores_margin: bool = False
+    thresholds: Thresholds = ()
+
+    @property
+    def smoothed_classes(self) -> int:
+        """The number of classes whose probabilities were smoothed on their way to scores."""
+        is_smoothed = self._by_probabilities(self.classifier) and not self.log_odds
+        return len(self.places) if is_smoothed else 0
 
     @cached_property
     def stand_in(self) -> Any:
@@ -74,7 +87,9 @@ class FittedClassifier(Multiclass):
 
     def _scores(self, model: Any, table: Any) -> Floats:
         raw = self._raw_scores(model, table)
-        if self.decides:
+        if self.thresholds:
+            raw = self._on_the_side_predicted(raw, self._predicted(model, table))
+        elif self.decides:
             predicted = self._predicted(model, table)
             best = raw.max(axis=1, keepdims=True)
             overruled = predicted & ((raw >= best) != predicted).any(axis=1, keepdims=True)
@@ -83,10 +98,26 @@ class FittedClassifier(Multiclass):
         scores[:, self.places] = raw
         return scores
 
+    def _on_the_side_predicted(self, raw: Floats, predicted: Any) -> Floats:
+        """Move rows just across the threshold where `predict` shows it to be slightly off."""
+        [(index, threshold)] = self.thresholds
+        if count := self.smoothed_classes:
+            threshold = (threshold + _SMOOTHING / count) / (1 + _SMOOTHING)
+        place = self.places.index(index)
+        excess = log_odds(raw, np.full(len(raw), place)) - scipy.special.logit(threshold)
+        alerts, moved = predicted[:, place], raw.copy()
+        across = np.where(alerts, 10 * TIE, -10 * TIE) - excess
+        moved[:, place] += np.where((excess + TIE >= 0) == alerts, 0, across)
+        return moved
+
+    def _by_probabilities(self, model: Any) -> bool:
+        # Of more than two classes, a decision function may be anything, such as votes.
+        by_margin = len(self.places) == 2 and _has_margin(model) and not self.ignores_margin
+        return hasattr(model, "predict_proba") and not by_margin
+
     def _raw_scores(self, model: Any, table: Any) -> Floats:
         count = len(self.places)
-        # Of more than two classes, a decision function may be anything, such as votes.
-        if hasattr(model, "predict_proba") and not (count == 2 and _has_margin(model)):
+        if self._by_probabilities(model):
             probabilities = np.asarray(model.predict_proba(table), float)
             if self.log_odds:
                 logs = np.log(probabilities + _LEAST_PROBABILITY)
@@ -107,6 +138,25 @@ class FittedClassifier(Multiclass):
             return np.eye(len(self.places), dtype=bool)[model.predict_proba(table).argmax(axis=1)]
         labels = getattr(model, "classes_", (-1, 1))
         return np.asarray(model.predict(table)).reshape(-1, 1) == np.asarray(labels)
+
+
+@frozen(eq=False)
+class Unsmoothed(Multiclass):
+    """A classifier's own log-probabilities, from scores in which `count` classes were smoothed."""
+
+    model: Hypothesis
+    count: int
+
+    def class_scores(self, rows: Rows) -> Floats:
+        return np.log(unsmoothed(self.model.class_scores(rows), self.count))
+
+
+def unsmoothed(scores: Floats, count: int) -> Floats:
+    """Return the probabilities behind scores in which `count` classes, or none, were smoothed."""
+    probabilities = scipy.special.softmax(scores, axis=1)
+    if count:
+        probabilities = np.maximum(probabilities * (1 + _SMOOTHING) - _SMOOTHING / count, _ROUNDING)
+    return np.asarray(probabilities)
 
 
 class _Echo:

@@ -109,8 +109,7 @@ class KernelLogistic(Corrector):
     def choose(
         self, hypothesis: Hypothesis, rows: Rows, crowds: Indices, count: int, rng: Generator
     ) -> Indices:
-        doubt = 1 - scipy.special.softmax(hypothesis.class_scores(rows), axis=1).max(axis=1)
-        return choose_rows(doubt, crowds, count, rng)
+        return choose_rows(hypothesis.class_scores(rows), crowds, count, rng)
 
     def correct(self, feedback: Feedback, rng: Generator) -> Hypothesis:
         problem = _Regression.of(feedback)

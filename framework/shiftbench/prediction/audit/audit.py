@@ -14,6 +14,8 @@ from shiftbench.prediction.audit import planning
 from shiftbench.prediction.audit.ledger import Entry, Ledger, Turn
 from shiftbench.prediction.audit.subject import Subject
 from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.class_report import if_trivial, why_no_recall
+from shiftbench.prediction.rare import rare_classes
 from shiftbench.tables.labels import NO_LABEL, MatchedLabels
 from shiftbench.tables.wording import counted
 
@@ -39,9 +41,10 @@ class Certified:
         sample: AuditSample,
         labels: MatchedLabels,
         number: int,
+        predicted: int | None = None,
     ) -> "Certified":
         """Answer the rows up to a cutoff that the `labels` of a batch's n-th audit have shown."""
-        policy = adapted.policy.with_threshold(adapted.fitted, cutoff, "audited")
+        policy = adapted.policy.with_threshold(adapted.fitted, cutoff, "audited", (), predicted)
         notes = [Note("Audit", each) for each in _about_the_labels(labels, number)]
         if trusted := int(np.count_nonzero(sample.set_aside <= policy.threshold)):
             sentence = (
@@ -100,6 +103,17 @@ class Audit:
             f"no mistake. {(', or '.join(remedies) or 'correct the model first').capitalize()}."
         )
 
+    def warnings(self) -> Iterator[str]:
+        """Say, before any row is labelled, where a certificate would mean less than it seems."""
+        if self.subject.predicted is None:
+            yield from if_trivial(self.subject.adapted.fitted, self.subject.target)
+
+    def about_recall(self) -> Iterator[Note]:
+        adapted, predicted = self.subject.adapted, self.subject.predicted
+        indices = rare_classes(adapted.fitted) if predicted is None else [predicted]
+        for index in indices[:1]:
+            yield why_no_recall(adapted.fitted, index, len(self.rows), len(adapted.batch.rows))
+
     def certify(self, labels: MatchedLabels) -> Certified:
         """Certify as many rows as the labels of `rows` allow.
 
@@ -109,7 +123,8 @@ class Audit:
         wrong = np.not_equal(labels.indices, adapted.answers.class_indices[self.rows])
         cutoff = self.sample.cutoff(wrong, target, levels)
         further = planning.further_labels(self.sample, wrong, cutoff, target, levels)
-        certified = Certified.up_to(cutoff, adapted, self.sample, labels, self.turn.number)
+        number, predicted = self.turn.number, self.subject.predicted
+        certified = Certified.up_to(cutoff, adapted, self.sample, labels, number, predicted)
         failure = [Note("Audit", self._why_nothing(wrong, further))] if cutoff is None else []
         return Certified(certified.adapted, [*certified.notes, *failure], further)
 

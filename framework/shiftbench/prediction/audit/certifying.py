@@ -24,6 +24,7 @@ def stamp_of(audit: Audit) -> Stamp:
         seed=audit.seed,
         count=len(audit.rows),
         turn=(turn.first_step, turn.audit, turn.draw),
+        predicted=subject.predicted,
     )
 
 
@@ -49,11 +50,11 @@ def certify(
     sheet: Sheet, adapted: AdaptedBatch, saved: Saved, ledger: Ledger
 ) -> tuple[Certified, Ledger]:
     """Answer the rows that a sheet certifies. Only those of earlier formats need the last two."""
-    stamp = sheet.stamp
-    adapted = evolve(adapted, fitted=adapted.fitted.with_options(target_error=stamp.target))
+    stamp, fitted = sheet.stamp, adapted.fitted
+    adapted = evolve(adapted, fitted=fitted.with_options(target_error=stamp.target))
     if stamp.version < FORMAT_VERSION:
         return earlier.certify(sheet, adapted, saved, ledger)
-    subject = Subject.of(adapted)
+    subject = Subject.of(adapted, stamp.predicted)
     if subject.name(stamp.seed) != stamp.choice:
         raise InputError(
             f"{sheet.source} was drawn for other predictions, or for another order of the rows, so "
@@ -63,4 +64,8 @@ def certify(
     audit = Audit(subject, stamp.seed, subject.draw(stamp.count, stamp.seed), Turn(*stamp.turn))
     certified = audit.certify(sheet.labels_of(audit.rows))
     disputes = (Note("Audit", each) for each in sheet.about_disputes(audit.rows))
-    return evolve(certified, notes=[*disputes, *certified.notes]), ledger
+    if stamp.predicted is not None:  # a target for one class is none for later batches
+        certified = evolve(certified, adapted=evolve(certified.adapted, fitted=fitted))
+    trivial = (Note("Audit", each) for each in audit.warnings())
+    notes = [*disputes, *certified.notes, *trivial, *audit.about_recall()]
+    return evolve(certified, notes=notes), ledger

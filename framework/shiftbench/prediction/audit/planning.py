@@ -56,7 +56,7 @@ def further_labels(
         larger = evolve(sample, rows=np.append(sample.rows, added))
         reached = larger.cutoff(np.append(wrong, projected), target, levels)
         gain = _rows_up_to(sample, reached) - certified
-        if gain >= _WORTHWHILE * len(risk) and (cutoff is None or gain > more):
+        if gain >= _WORTHWHILE * np.isfinite(risk).sum() and (cutoff is None or gain > more):
             return more, certified + gain
     return None
 

@@ -167,13 +167,18 @@ def _labelling_rule(consequence: str) -> str:
 
 
 def _error_bound(certificate: Certificate) -> Iterator[Note]:
-    if certificate.error_bound is None:
-        yield Note("Certified", "Nothing is certified, and so no row is answered.")
+    bound, only = certificate.error_bound, certificate.predicted
+    named = "" if only is None else f" as {quoted(only)}"
+    if bound is None:
+        yield Note("Certified", f"Nothing is certified, and so no row is answered{named}.")
         return
+    wrong = f"At most {bound:.1%} of the answered rows are wrong"
+    if only is not None:
+        wrong = f"The rows answered{named} have a precision of at least {1 - bound:.1%}"
     yield Note(
         "Certified",
-        f"At most {certificate.error_bound:.1%} of the answered rows are wrong, whatever the "
-        f"shift (confidence {certificate.confidence:.0%}, over the choice of the audited rows).",
+        f"{wrong}, whatever the shift (confidence {certificate.confidence:.0%}, over the choice of "
+        f"the audited rows).{' The other answers are not audited.' if named else ''}",
     )
     yield Note(
         "Caveats",

@@ -11,6 +11,7 @@ from attrs import evolve, frozen
 from shiftbench.components.correctors import Feedback, validated_correction, with_class_count
 from shiftbench.components.crowds import NO_CROWD
 from shiftbench.components.registry import Registry
+from shiftbench.components.thresholds import costs, without_thresholds
 from shiftbench.engine.arrays import Indices, Mask
 from shiftbench.engine.copies import row_keys
 from shiftbench.errors import InputError, check_count
@@ -78,27 +79,27 @@ def learn(fitted: Fitted, batch: Encoded, new: LabelledRows, registry: Registry)
     with_classes = _with_classes(trained, classes)
     feedback = Feedback(
         with_classes.training,
-        trained.hypothesis,
+        without_thresholds(trained.hypothesis),
         batch.rows,
         labelled.rows,
         truth,
         learned.density_ratios,
     )
     corrector, rng = fitted.recipe.build_corrector(registry), fitted.recipe.rng("correct")
-    corrected, wrong = validated_correction(corrector, feedback, rng)
-    updated = trained if corrected is None else evolve(with_classes, hypothesis=corrected)
+    corrected, wrong = validated_correction(corrector, feedback, rng, trained.thresholds)
 
     identity, evidence = fitted.identify(batch.rows), Evidence.of(trained, labelled, wrong)
     is_recent = np.isin(labelled.batches, [identity.digest, *new.batches])
     of_batch = is_recent & np.isin(fitted.identify(labelled.rows).keys, identity.keys)
     confirmed, verdicts = judge_crowds(trained, batch, crowds, evidence, of_batch)
     kept = still_confirmed(learned.confirmed, evidence, labelled.only(of_batch).encoded)
-    uncorrected = None if corrected is None else trained.hypothesis
+    uncorrected = None if corrected is None else trained.model
     learned = evolve(learned, confirmed=(*kept, *confirmed), uncorrected=uncorrected)
-    sentences = [_outcome(fitted, feedback, wrong if corrected else None), *verdicts]
+    sentences = [_outcome(fitted, trained, feedback, wrong if corrected else None), *verdicts]
     # A class that was learned before is no news.
     notices = with_new_classes(fitted.classes, fitted.label_coding, new.labels).notices
-    return LearningResult(evolve(updated, learned=learned), sentences, notices)
+    updated = evolve(trained if corrected is None else with_classes, learned=learned)
+    return LearningResult(updated.with_model(corrected or trained.model), sentences, notices)
 
 
 def _as_trained(fitted: Fitted) -> Fitted:
@@ -108,7 +109,7 @@ def _as_trained(fitted: Fitted) -> Fitted:
     count, coding = hypothesis.class_scores(fitted.training.rows[:1]).shape[1], fitted.label_coding
     coding = evolve(coding, values=coding.values[:count], spellings=coding.spellings[:count])
     trained = _with_classes(fitted, Classes(fitted.classes[:count], coding, ()))
-    return evolve(trained, hypothesis=hypothesis, learned=None)
+    return evolve(trained, learned=None).with_model(hypothesis)
 
 
 def _with_classes(fitted: Fitted, classes: Classes) -> Fitted:
@@ -143,21 +144,25 @@ def _score(
     return Scored(int(wrong.sum()), len(wrong), staleness)
 
 
-def _outcome(before: Fitted, feedback: Feedback, wrong: Mask | None) -> str:
+def _outcome(before: Fitted, trained: Fitted, feedback: Feedback, wrong: Mask | None) -> str:
     """Say what became of the model. `wrong` is None if the labels showed no gain."""
-    labels, scores = (
-        counted(len(feedback.rows), "label"),
-        feedback.hypothesis.class_scores(feedback.rows),
-    )
-    wrong_before = np.count_nonzero(scores.argmax(axis=1) != feedback.class_indices)
-    if wrong is not None:
+    labels, truth = counted(len(feedback.rows), "label"), feedback.class_indices
+    wrong_before = trained.class_indices(feedback.rows) != truth
+    if wrong is None:
+        state = "is as it was trained again" if before.is_corrected else "stays as it was"
+        unused = ", without new classes" if feedback.training.classes > len(trained.classes) else ""
         return (
-            f"{labels} corrected the model. It was wrong on {wrong_before:,} of those rows, and is "
-            f"now on {wrong.sum():,} (measured, by cross-validation)."
+            f"{labels} showed no gain from a correction, so the model {state}{unused}. It is wrong "
+            f"on {wrong_before.sum():,} of those rows (measured)."
         )
-    state = "is as it was trained again" if before.is_corrected else "stays as it was"
-    unused = ", without new classes" if feedback.training.classes > scores.shape[1] else ""
+    if trained.thresholds:
+        cost = costs(trained.thresholds, feedback.training.classes)[truth]
+        return (
+            f"{labels} corrected the probabilities, and the threshold stays. With a false alert at "
+            f"1, the mistakes on those rows cost {cost @ wrong_before:,.0f}, and now cost "
+            f"{cost @ wrong:,.0f} (measured, by cross-validation)."
+        )
     return (
-        f"{labels} showed no gain from a correction, so the model {state}{unused}. It is wrong "
-        f"on {wrong_before:,} of those rows (measured)."
+        f"{labels} corrected the model. It was wrong on {wrong_before.sum():,} of those rows, and "
+        f"is now on {wrong.sum():,} (measured, by cross-validation)."
     )

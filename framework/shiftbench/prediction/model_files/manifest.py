@@ -51,6 +51,7 @@ def load(path: str | os.PathLike[str], *, trusted: Sequence[str] = ()) -> PQClas
     model = PQClassifier(**asdict(fitted.recipe, recurse=False))
     if all(isinstance(each, tuple) for each in fitted.recipe.probabilities):
         model.probabilities = dict(fitted.recipe.probabilities) or None
+    model.threshold = dict(fitted.recipe.threshold) or None
     model._state, model._ledger_file = saved, ledger_of(Path(path))
     return model
 

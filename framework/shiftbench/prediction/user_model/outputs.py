@@ -62,6 +62,11 @@ class GivenOutputs(Storable):
         )
         return cls(columns, log_odds, sureness, warnings)
 
+    @property
+    def smoothed_classes(self) -> int:
+        """As in `FittedClassifier`."""
+        return 0 if self.log_odds else len(self.columns.columns)
+
     def scores(self, data: Any, table: Table, encoder: Encoder, batch: Encoded) -> Floats:
         return scores_of_probabilities(self.columns.read_batch(table, encoder), self.log_odds)
 

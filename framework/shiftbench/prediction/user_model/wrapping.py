@@ -20,6 +20,7 @@ from shiftbench.prediction.user_model.notices import (
     reword_left_out,
 )
 from shiftbench.prediction.user_model.outputs import GivenOutputs
+from shiftbench.prediction.user_model.own_threshold import for_given_threshold, with_own_threshold
 from shiftbench.prediction.user_model.pairing import with_missing_classes
 from shiftbench.prediction.user_model.scoring import (
     AsFrame,
@@ -31,6 +32,7 @@ from shiftbench.prediction.user_model.text import (
     reading_lengths,
     with_text_lengths,
 )
+from shiftbench.sklearn_bridge.classifiers import FittedClassifier
 from shiftbench.sklearn_bridge.inspection import holds_frozen_classifier, is_frozen, picks_columns
 from shiftbench.tables import names
 from shiftbench.tables.cells import as_keys
@@ -50,6 +52,7 @@ if TYPE_CHECKING:
     from shiftbench.prediction.recipe import Recipe
 
 Scorer = OwnModel | GivenOutputs  # what fills the extra columns
+_PROBED_ROWS = 5_000  # on which a classifier's predictions are compared with its probabilities
 
 
 @frozen(eq=False)
@@ -139,7 +142,13 @@ def prepare_model(
     tables = [form.present(data, table, encoder) if form else encoded.rows for form in forms]
     tables = [take_rows(each, used) for each in tables]
     fit = fit_first(recipe.model, tables, _targets(given, used), recipe.rng("model"))
-    notices += pairing_notices(fit.classifier, given.classes, given.class_indices)
+    sample = take_rows(
+        tables[fit.table_index], np.arange(0, len(used), 1 + len(used) // _PROBED_ROWS)
+    )
+    classifier = with_own_threshold(fit.classifier, sample)
+    if recipe.threshold:
+        classifier = for_given_threshold(classifier, sample)
+    notices += pairing_notices(classifier, given.classes, given.class_indices)
     form = forms[fit.table_index]
     if form is None:
         why = "it cannot tell which numbers are categories"
@@ -148,12 +157,12 @@ def prepare_model(
         if fit.failure:
             why = f"it could not take yours ({fit.failure})"
         notices += (f"Your model was given encoded columns: {why}.",)
-        return PreparedModel(learner, encoder, encoded.rows, fit.classifier, None, notices)
+        return PreparedModel(learner, encoder, encoded.rows, classifier, None, notices)
 
     without = ", without the ignored ones" if len(form.columns) < len(table.columns) else ""
     notices += (routine(f"Your model was given your own columns{without}."),)
     encoder = reword_left_out(encoder, form.columns, text_columns)
-    hypothesis, scorer = _as_hypothesis(OwnModel(fit.classifier, form), recipe, table, encoder)
+    hypothesis, scorer = _as_hypothesis(OwnModel(classifier, form), recipe, table, encoder)
     rows = _with_scores(encoded, encoder, scorer, table, given.data).rows
     return PreparedModel(learner, encoder, rows, hypothesis, scorer, notices)
 
@@ -176,6 +185,13 @@ def _prepare_outputs(
 
 def _named(recipe: "Recipe", given: Labelled) -> Named:
     return named_columns(given.table, recipe.probabilities, LabelCoding.for_classes(given.classes))
+
+
+def users_classifier(scorer: Scorer | None, trained: Hypothesis) -> FittedClassifier | None:
+    """Return the user's classifier, whether it fills extra columns or is the hypothesis."""
+    held = trained.own if isinstance(trained, AsFrame) else scorer
+    found = held.fitted if isinstance(held, OwnModel) else trained
+    return found if isinstance(found, FittedClassifier) else None
 
 
 def output_warnings(scorer: Scorer | None, batch: Encoded | None = None) -> tuple[str, ...]:
