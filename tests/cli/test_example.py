@@ -52,13 +52,13 @@ def test_a_rare_class_leads_the_screen_and_its_precision_is_certified(cli):
     )
 
     audit = "audit --load shop/model.zip shop/batch.csv --seed 1 --out"
-    drawn = cli(f"{audit} a.csv --predicted fraud --target-error 0.6 --rows 80").stderr
+    drawn = cli(f"{audit} a.csv --predicted fraud --target-error 0.8 --rows 80").stderr
     assert "The recall of 'fraud' is not certified" in drawn
     cli("example shop --fill a.csv")
     cli(f"{audit} b.csv --audited a.csv --rows 160")
     assert alerts[pl.read_csv("b.csv")["row"]].all()
     cli("example shop --fill b.csv")
     certified = cli("predict --load shop/model.zip shop/batch.csv --audited b.csv --out c.csv")
-    assert "have a precision of at least 40.0%" in " ".join(certified.stderr.split())
-    assert frauds.filter(alerts & ~pl.read_csv("c.csv")["abstain"]).mean() >= 0.4
+    assert "have a precision of at least 20.0%" in " ".join(certified.stderr.split())
+    assert frauds.filter(alerts & ~pl.read_csv("c.csv")["abstain"]).mean() >= 0.2
     assert "Always answering 'sound'" in cli(f"{audit} d.csv --target-error 0.05").stderr

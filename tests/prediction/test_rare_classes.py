@@ -123,7 +123,7 @@ def test_true_rows_of_a_rare_class_are_spared(tables, threshold, monkeypatch):
 def test_estimates_are_calibrated_on_the_reference(tables):
     (reference, labels), (batch, _) = tables
     truly = rare.precision_and_recall(batch["p"].to_numpy() >= 0.04, batch["p"].to_numpy())
-    doubled = [each.with_columns((2 * pl.col("p")).clip(0, 1)) for each in (reference, batch)]
+    doubled = [each.with_columns((pl.col("p") * 2).clip(0, 1)) for each in (reference, batch)]
     estimated = rare.deployed(doubled[0], labels).estimate_metrics(doubled[1])[1]
     # Two standard errors, with about 400 alerts and 80 true rows in the reference.
     assert estimated["precision"] == pytest.approx(truly[0], abs=0.04)

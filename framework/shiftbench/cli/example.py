@@ -51,7 +51,7 @@ def _fill_sheet(path: Path, folder: Path) -> None:
     rows = [lines.get(cells) for cells in zip(*map(sheet.get, shared), strict=True)]
     if not rows or None in rows or label not in sheet:
         raise click.UsageError(
-            f"{path} is not a sheet of the rows in {folder}. Give one that shiftbench wrote for them."
+            f"{path} is not a sheet of the rows in {folder}. Give one that was written for them."
         )
     blank = sheet[label] == ""
     write_table(sheet | {label: np.where(blank, answers[rows], sheet[label])}, path)
