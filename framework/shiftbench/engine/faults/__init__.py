@@ -1,0 +1,1 @@
+"""Broken columns: finding them, and mending the rows in which they are broken."""
