@@ -1,6 +1,5 @@
 """False certificates over many random sequences of what people do."""
 
-
 import numpy as np
 from sequences import play
 

@@ -40,6 +40,8 @@ from shiftbench.engine.bases.product import ProductBasis
 from shiftbench.engine.calibration import calibrate
 from shiftbench.engine.crossfit import cross_fit
 from shiftbench.engine.crowd_ratio import CrowdRatio
+from shiftbench.engine.faults.faults import ColumnFaults
+from shiftbench.engine.faults.search import find_faults
 from shiftbench.engine.lens import Lens
 from shiftbench.engine.memory import remembered
 from shiftbench.engine.reference import Reference
@@ -61,6 +63,7 @@ __all__ = [
     "Batch",
     "Certificate",
     "ClassLens",
+    "ColumnFaults",
     "Comparison",
     "Concept",
     "Constant",
@@ -110,6 +113,7 @@ __all__ = [
     "class_labels",
     "cross_fit",
     "evenly",
+    "find_faults",
     "fit_classifier",
     "hookimpl",
     "leading_directions",

@@ -3,6 +3,7 @@
 from shiftbench.plugin import Corrector, CrowdFinder, Learner, hookimpl
 from shiftbench_plugins.baselines.crowds import AdaDetect, Hdbscan
 from shiftbench_plugins.baselines.disagreement import Detectron, Rejectron
+from shiftbench_plugins.baselines.earlier_default import EarlierDefault
 from shiftbench_plugins.baselines.forest import DomainForest
 from shiftbench_plugins.baselines.novelty import Isolation, KnnDistance, Mahalanobis
 from shiftbench_plugins.baselines.opinion import DomainLocal, SecondOpinion
@@ -39,6 +40,7 @@ def shiftbench_learners() -> list[type[Learner]]:
         RelativeMahalanobis,
         Sirc,
         DomainForest,
+        EarlierDefault,
         DomainClassifier,
         DomainConfidence,
         DomainMargin,

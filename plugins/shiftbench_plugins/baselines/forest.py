@@ -1,4 +1,4 @@
-"""The default learner with a forest in the place of the kernel filter."""
+"""The earlier default with a forest in the place of the kernel filter."""
 
 import numpy as np
 from attrs import frozen
@@ -10,13 +10,12 @@ from shiftbench.plugin import (
     Rows,
     Score,
     Training,
-    cross_fit,
-    fit_classifier,
     parameter,
 )
+from shiftbench_plugins.baselines.earlier_default import EarlierDefault
 from shiftbench_plugins.baselines.scoring import GivenMargin
-from shiftbench_plugins.learners.guarded import PQGuarded
-from shiftbench_plugins.signals import LogDensityRatio, at_most, with_margin
+from shiftbench_plugins.learners.forest import forest_ratio
+from shiftbench_plugins.signals import at_most, with_margin
 
 # The forest gets as many rows as the kernel does.
 _MOST_CLEAN = 4_000
@@ -24,11 +23,11 @@ _MOST_BATCH = 20_000
 
 
 @frozen(kw_only=True)
-class DomainForest(PQGuarded):
-    """Baseline: pq-guarded, with a forest that tells the batch from the reference for its kernel.
+class DomainForest(EarlierDefault):
+    """Baseline: pq-guarded-v2, with a forest in the place of each kernel.
 
     The forest is cross-fitted to the same rows, and a second one also sees the model's margin. The
-    cuts, and the way that the scores are spent, are pq-guarded's.
+    cuts, and the way that the scores are spent, are pq-guarded-v2's.
     """
 
     name = "domain-forest"
@@ -44,16 +43,7 @@ class DomainForest(PQGuarded):
         reference = np.vstack([training.reference.fitting, training.reference.tuning])
         sides = at_most(reference, _MOST_CLEAN, rng), at_most(batch, _MOST_BATCH, rng)
         clean, shifted = (with_margin(rows, hypothesis) for rows in sides)
-        guard = GivenMargin(hypothesis, self._ratio(clean, shifted, rng), 0.0)
-        return self._ratio(*sides, rng), (guard,)
-
-    def _ratio(self, clean: Rows, batch: Rows, rng: Generator) -> CrowdRatio:
-        from sklearn.ensemble import ExtraTreesClassifier
-
-        def fit(clean: Rows, batch: Rows) -> Score:
-            forest = ExtraTreesClassifier(self.trees, min_samples_leaf=self.leaf)
-            sides = np.repeat([-1, 1], [len(clean), len(batch)])
-            classifier = fit_classifier(forest, np.vstack([clean, batch]), sides, rng)
-            return LogDensityRatio(classifier, float(np.log(len(batch) / len(clean))))
-
-        return CrowdRatio.from_score(cross_fit(fit, clean, batch, rng), clean, batch)
+        guard = GivenMargin(
+            hypothesis, forest_ratio(clean, shifted, self.trees, self.leaf, rng), 0.0
+        )
+        return forest_ratio(*sides, self.trees, self.leaf, rng), (guard,)

@@ -14,8 +14,8 @@ from shiftbench.plugin import (
     parameter,
 )
 from shiftbench_plugins import fitting
-from shiftbench_plugins.learners.guarded import Reordered
 from shiftbench_plugins.learners.ordering import REACH, drift_order
+from shiftbench_plugins.learners.selectors import Reordered
 
 
 @frozen(kw_only=True)

@@ -20,7 +20,7 @@ from shiftbench.plugin import (
 )
 from shiftbench_plugins import fitting, focus
 from shiftbench_plugins.focus import FIRST, DoubtfulFirst, Focus, better_opinion, focus_on
-from shiftbench_plugins.learners.guarded import Guarded
+from shiftbench_plugins.learners.selectors import Guarded
 from shiftbench_plugins.learners.tilt import Tilted
 from shiftbench_plugins.signals import RATIO_ROWS, at_most, doubt
 

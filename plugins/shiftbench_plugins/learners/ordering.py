@@ -1,4 +1,4 @@
-"""The ranking of rows by risk, for a batch that drifted and was not made to fool the model."""
+"""pq-drift's ranking of rows, for a batch that drifted and was not made to fool the model."""
 
 import numpy as np
 from attrs import frozen
@@ -40,9 +40,7 @@ class GrossOrDoubtful(Score):
         return np.concatenate([self._risk(part) for part in split_rows(rows)])
 
     def _risk(self, rows: Rows) -> Floats:
-        low, high = self.allowed
-        values = np.clip(rows[:, : len(low)], -1e100, 1e100)
-        beyond = (np.maximum(low - values, values - high) / (high - low + 1e-100)).max(axis=1)
+        values, beyond = rows[:, : self.allowed.shape[1]], excess(rows, self.allowed)
         gross = np.where(beyond > 0, 1 + beyond, _within(values, self.broken).any(axis=1))
         margin = self.hypothesis.top_margin(rows)
         if self.crowd is not None:
@@ -60,10 +58,10 @@ def drift_order(
 ) -> Score:
     """Return a score of the model's doubt, raised in a crowd, and highest for gross faults."""
     columns = training.reference.columns
-    clean = np.clip(_thinned(training.rows)[:, :columns], -1e100, 1e100)
-    broken = _collapsed_ranges(clean, _thinned(batch)[:, :columns], rejection_rate / 2)
+    clean = np.clip(thinned(training.rows)[:, :columns], -1e100, 1e100)
+    broken = _collapsed_ranges(clean, thinned(batch)[:, :columns], rejection_rate / 2)
     weight = 0.0 if crowd is None else _crowd_weight(crowd, hypothesis, batch)
-    allowed = _allowed_ranges(clean, reach)
+    allowed = allowed_ranges(clean, reach)
     return GrossOrDoubtful(hypothesis, allowed, broken, crowd if weight else None, weight)
 
 
@@ -84,7 +82,7 @@ def _crowd_weight(crowd: CrowdRatio, hypothesis: Hypothesis, batch: Rows) -> flo
     return _CROWD_WEIGHT * minority * float(np.interp(mean_rank, _HARMLESS, (1, _LEAST_HARM)))
 
 
-def _thinned(rows: Rows) -> Rows:
+def thinned(rows: Rows) -> Rows:
     return rows[:: 1 + (rows.size - 1) // MOST_VALUES] if rows.size else rows
 
 
@@ -92,13 +90,22 @@ def _within(rows: Rows, ends: Floats) -> Mask:
     return np.asarray((ends[0] <= rows) & (rows <= ends[1]))
 
 
-def _allowed_ranges(clean: Rows, reach: float) -> Floats:
+def allowed_ranges(clean: Rows, reach: float) -> Floats:
+    """Return each column's range in training, widened by `reach` standard deviations."""
+    clean = np.clip(clean, -1e100, 1e100)
     ends = np.quantile(clean, [_TAIL, 1 - _TAIL], axis=0, method="nearest")
     extremes = np.array([clean.min(axis=0), clean.max(axis=0)])
     indicator = ((clean == extremes[0]) | (clean == extremes[1])).all(
         axis=0
     )  # a rare one is not far
     return np.where(indicator, extremes, ends) + np.outer([-reach, reach], clean.std(axis=0))
+
+
+def excess(rows: Rows, allowed: Floats) -> Floats:
+    """Return by how many widths of its `allowed` range a row's farthest value lies outside it."""
+    low, high = allowed
+    values = np.clip(rows[:, : len(low)], -1e100, 1e100)
+    return np.asarray((np.maximum(low - values, values - high) / (high - low + 1e-100)).max(axis=1))
 
 
 @np.errstate(over="ignore", invalid="ignore")

@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 from attrs import frozen
 
-from shiftbench.engine.arrays import Floats, Indices, Rows, blocks
+from shiftbench.engine.arrays import Floats, Indices, Mask, Rows, blocks
 from shiftbench.engine.bases.kernel import Standardiser, squared_distances
 from shiftbench.engine.faults.mixture import Expected, Mixture
 from shiftbench.engine.memory import remembered
@@ -92,7 +92,7 @@ class ColumnFaults(Storable):
             chances[block] = np.transpose([s.chances(values, by_column) for s in self.spoiled])
         return chances
 
-    def mended(self, rows: Rows, struck: Floats) -> list[Rows]:
+    def mended(self, rows: Rows, struck: Mask) -> list[Rows]:
         """Return copies of the rows with their faults undone.
 
         There is one copy; or if a column is stuck, one for each of its nearest training rows.
@@ -100,7 +100,7 @@ class ColumnFaults(Storable):
         struck: for each row and each of `spoiled`, whether to undo it.
         """
         undone, stuck = rows.copy(), np.zeros(rows.shape, bool)
-        for each, inside in zip(self.spoiled, np.transpose(struck) > 0, strict=True):
+        for each, inside in zip(self.spoiled, struck.T, strict=True):
             values = rows[inside][:, self.numeric]
             for fault in each.faults:
                 if fault.kind == "stuck":

@@ -34,7 +34,9 @@ class Warp(Storable):
         warps = [cls(middle, 3 * spread), cls(low, spread), cls(low, spread / 5)]
         fits = [w.log_slope(values).mean(0) - np.log(w(values).std(0) + 1e-30) for w in warps]
         best = np.argmax(fits, axis=0), np.arange(values.shape[1])
-        return cls(np.array([w.centre for w in warps])[best], np.array([w.scale for w in warps])[best])
+        return cls(
+            np.array([w.centre for w in warps])[best], np.array([w.scale for w in warps])[best]
+        )
 
     def __call__(self, values: Floats) -> Floats:
         return np.asarray(np.arcsinh((np.clip(values, -_FAR, _FAR) - self.centre) / self.scale))

@@ -68,7 +68,10 @@ def _search(reference: Reference, batch: Rows) -> ColumnFaults | None:
     usual = reference._cache.get_or_compute(("usual",), lambda: _Usual.of(reference))
     if usual is None or len(batch) < _FEWEST_ROWS:
         return None
-    values, clean = batch[one_of_each(units(batch))][:, usual.numeric], usual.clean[:, usual.numeric]
+    values, clean = (
+        batch[one_of_each(units(batch))][:, usual.numeric],
+        usual.clean[:, usual.numeric],
+    )
     stuck, most = _stuck(clean, values), max(len(usual.numeric) // 5, 2)
     left_out = _surprising(usual, values, [fault.column for fault in stuck], most)
     if not 0 < len(left_out) <= most:
@@ -162,12 +165,17 @@ def _best_change(column: int, values: Rows, clean: Floats, expected: Expected) -
 
     odd = cells[np.argsort(seen)[: max(len(cells) // 20, _FEWEST_ROWS)]]
     points = np.array([0.1, 0.5, 0.9])
-    new = np.concatenate([np.quantile(cells, points), np.quantile(odd, points), np.repeat(np.median(odd), 3)])
+    new = np.concatenate(
+        [np.quantile(cells, points), np.quantile(odd, points), np.repeat(np.median(odd), 3)]
+    )
     old = np.tile(np.quantile(clean, points), 3)
     offsets = [Fault(column, "offset", float(each)) for each in new - old]
     ratios = new[old * new != 0] / old[old * new != 0]
     factors = [Fault(column, "factor", float(each)) for each in (*ratios, 2.0, 0.5)]
-    offset, factor = climbed(max(offsets, key=gain), clean.std() / 2), climbed(max(factors, key=gain), 0.3)
+    offset, factor = (
+        climbed(max(offsets, key=gain), clean.std() / 2),
+        climbed(max(factors, key=gain), 0.3),
+    )
     units = np.concatenate([_UNITS, 1 / _UNITS, [-1]])
     unit = evolve(factor, value=float(units[np.abs(factor.value / units - 1).argmin()]))
     is_unit = abs(factor.value / unit.value - 1) < 0.03 or gain(unit) > gain(factor) - 2

@@ -1,20 +1,29 @@
-"""The rule by which pq-guarded spends its rejection rate."""
+"""Version 2 of pq-guarded. Boards compare with it, and sheets that it ordered still need it."""
 
 import numpy as np
 from attrs import frozen
 from numpy.random import Generator
 
-from shiftbench.plugin import CrowdRatio, Floats, Hypothesis, Rows, Score, Training, remembered
-from shiftbench_plugins.signals import MOST_VALUES, at_most, split_rows
+from shiftbench.plugin import (
+    CrowdRatio,
+    Floats,
+    Hypothesis,
+    Rows,
+    Score,
+    Selector,
+    Training,
+    remembered,
+)
+from shiftbench_plugins.learners.guarded import PQGuarded
+from shiftbench_plugins.learners.margin_kernel import margin_ratio
+from shiftbench_plugins.learners.ordering import drift_order
+from shiftbench_plugins.learners.selectors import Guarded, Reordered
 
+_REACH = 30.0  # standard deviations; the cuts refuse nearer outliers, which are often right
 _CROWD_WEIGHT = 10.0
 _CROWD_SHARE = 0.4  # of the rejection rate
 _LARGE_SHIFT = (0.28, 0.42)  # foreign shares between which a small crowd loses its priority
 _USUAL_AMPLIFICATION = 10.0
-_MARGIN_WEIGHT = 5.0  # of the margin beside all the columns together
-_MARGIN_LANDMARKS = 100
-_MARGIN_ROWS = 4_000
-_FEWEST_SAMPLED = 5_000  # rows, of a batch that is too large to copy
 
 
 @frozen(eq=False)
@@ -78,50 +87,35 @@ def spending_order(
     return ExpectedMistakes(hypothesis, tuple(term for term, _ in terms), weights)
 
 
-@frozen(eq=False)
-class BesideMargin(Score):
-    """A score of a row's first `columns`, followed by the model's margin."""
+@frozen(kw_only=True)
+class EarlierDefault(PQGuarded):
+    """Baseline: the default of earlier releases, which has two kernels and no forest.
 
-    hypothesis: Hypothesis
-    columns: int
-    inner: Score
-
-    def risk(self, rows: Rows) -> Floats:
-        views = (_beside_margin(part, self.hypothesis, self.columns) for part in split_rows(rows))
-        return np.concatenate([self.inner.risk(view) for view in views])
-
-
-def margin_ratio(training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator) -> Score:
-    """Return the crowding in a view that is stretched along the model's margin.
-
-    An adversary plants mistakes in a thin shell along the model's boundary, which a kernel on the
-    columns alone cannot tell from the rows around it.
+    The filter in a kernel's features estimates how overcrowded the batch is around each row, once
+    on the columns and once along the model's margin.
     """
-    columns = training.reference.columns
-    clean = clean_beside_margin(training, hypothesis)
-    weights = training.reference.column_weights
-    weights = np.append(weights, _MARGIN_WEIGHT * np.linalg.norm(weights))
-    sample = at_most(batch, max(MOST_VALUES // batch.shape[1], _FEWEST_SAMPLED), rng)
-    shifted = _beside_margin(sample, hypothesis, columns)
-    ratio = CrowdRatio.from_rows(
-        clean, shifted, weights, _MARGIN_LANDMARKS, training.reference.vectors
-    )
-    return BesideMargin(hypothesis, columns, ratio)
 
+    name = "pq-guarded-v2"
+    version = 1
 
-def clean_beside_margin(training: Training, hypothesis: Hypothesis) -> Rows:
-    """Return a sample of the reference with its margins. It is computed once for all batches."""
+    def adapt(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> Selector:
+        crowd, guards = self.ratios(training, hypothesis, batch, rng)
+        score = spending_order(
+            hypothesis, batch, crowd, guards, self.rejection_rate, self.max_amplification
+        )
+        selector = self.select(training, hypothesis, batch, score)
+        if self.max_amplification is None:
+            return Guarded(selector, hypothesis, selector.certificate)
+        order = drift_order(training, hypothesis, batch, crowd, self.rejection_rate, _REACH)
+        return Reordered(selector, order, selector.certificate)
 
-    def view() -> Rows:
-        parts = training.reference.fitting, training.reference.tuning
-        step = 1 + sum(map(len, parts)) // _MARGIN_ROWS
-        rows = np.vstack([part[::step] for part in parts])
-        return _beside_margin(rows, hypothesis, training.reference.columns)
-
-    return training.remember(("beside margin", hypothesis), view)
-
-
-def _beside_margin(rows: Rows, hypothesis: Hypothesis, columns: int) -> Rows:
-    scores = hypothesis.class_scores(rows)
-    margin = scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else hypothesis.top_margin(rows)
-    return np.column_stack([rows[:, :columns], np.round(np.arcsinh(margin), 4)])
+    def ratios(
+        self, training: Training, hypothesis: Hypothesis, batch: Rows, rng: Generator
+    ) -> tuple[CrowdRatio | None, tuple[Score, ...]]:
+        """Return the crowd ratio on the columns alone, and others that guard against attack."""
+        if not self.filter:
+            return None, ()
+        crowd = CrowdRatio.fit(training.reference, batch)
+        return crowd, (margin_ratio(training, hypothesis, batch, rng),)
