@@ -75,7 +75,7 @@ def test_the_whole_job(name, measure, timed, report):
     theirs, (_, said) = timed(lambda: (domain_classifier(name), booster(name).predict(rows)), 2)
     ours, (_, own) = measure(lambda: answer(fit(name).adapt(batch), batch), 2)
     assert np.mean(own == said) > 0.8
-    report(f"{name}: the whole job / two boosters", ours / theirs, at_most=3)
+    report(f"{name}: the whole job / two boosters", ours / theirs, at_most=2.5)
 
 
 def test_a_loaded_model(name, measure, timed, report, tmp_path):

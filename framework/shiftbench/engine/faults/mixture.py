@@ -91,7 +91,7 @@ class Mixture(Storable):
         return cls(warp, np.log(sizes / count), means, covariances + np.diag(_RIDGE * variances))
 
     def surprises(self, values: Rows, kept: Indices) -> Floats:
-        """Return by how much leaving out each of the `kept` columns raises each row's log-density."""
+        """Return how much each row's log-density gains if each `kept` column is left out."""
         points, whole, without = self.warp(values), [], []
         for part in range(len(self.means)):
             precision, pulls, distances, constant = self._seen_by(part, points, kept)

@@ -103,7 +103,7 @@ def _excess(seen: Floats, usual: Floats, counts: tuple[int, int]) -> Floats:
 
 
 def _stuck(clean: Rows, values: Rows) -> list[Fault]:
-    """Return the stuck columns. One that is stuck at a common value shows only beside the others."""
+    """Return the stuck columns. One at a common value shows only beside the others."""
     found = {fault.column: fault for fault in _spikes(clean, values)}
     for first in list(found.values())[:1]:
         rows = values[values[:, first.column] == first.value]
@@ -242,7 +242,7 @@ class _Evidence:
 
 
 def _distance(new: Floats, weights: Floats, old: Floats) -> float:
-    """Return the largest gap between two distribution functions, forgiving a slight misplacement."""
+    """Return the largest gap between two distribution functions, forgiving a slight shift."""
     order, old = np.argsort(new), np.sort(old)
     slack = 0.1 * np.abs(old - np.median(old)).mean()
     upper = np.cumsum(weights[order]) / weights.sum()
