@@ -7,6 +7,8 @@ from typing import Self
 HEADINGS = {
     "Rare class": "The rare class",
     "Audit": "The audit",
+    "Repaired": "Repaired",
+    "Broken": "Broken columns",
     "Crowds": "Crowds",
     "Shift": "The test of shift alone",
     "Columns": "Columns",

@@ -27,6 +27,10 @@ trusted_option = click.option(
     help="A type in the model file that you trust. Repeatable.",
 )
 
+repair_option = click.option(
+    "--repair", is_flag=True, help="Mend broken columns of TEST, and predict from the mended rows."
+)
+
 
 def batch_options(command: Command) -> Command:
     options = [

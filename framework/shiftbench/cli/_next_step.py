@@ -41,6 +41,12 @@ class NextStep(NamedTuple):
     sentence: str
     commands: tuple[str, ...] = ()
 
+    def with_flag(self, flag: str) -> "NextStep":
+        """Add a flag to the commands that predict or audit, which must see the same rows."""
+        starts = ("shiftbench predict", "shiftbench audit")
+        commands = (f"{each} {flag}" if each.startswith(starts) else each for each in self.commands)
+        return NextStep(self.sentence, tuple(commands))
+
 
 _CHECK_THE_MODEL = NextStep(
     "Next, check the model and whatever feeds it, before using its outputs."

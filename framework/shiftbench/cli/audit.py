@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     help="An earlier sheet to go on from. Its labels are filled in, and count among --rows. "
     "Repeatable.",
 )
+@_batch.repair_option
 @_batch.trusted_option
 @table_options
 @plugin_options
@@ -50,6 +51,7 @@ def command(
     seed: int | None,
     audited: tuple[Path, ...],
     out: Path | None,
+    repair: bool,
     trusted: tuple[str, ...],
     read_options: "ReadOptions",
     plugins: tuple[Path, ...],
@@ -68,6 +70,7 @@ def command(
     from shiftbench.prediction.audit.ledger import Ledger
     from shiftbench.prediction.audit.subject import Subject
     from shiftbench.prediction.batch import AdaptedBatch
+    from shiftbench.prediction.breakage import Repair
     from shiftbench.prediction.model_files.manifest import ledger_of, read_model
     from shiftbench.prediction.sheets.reading import Sheet
     from shiftbench.prediction.sheets.writing import identifying_columns, sheet_columns
@@ -82,6 +85,7 @@ def command(
         saved = read_model(load, trusted)
         fitted = saved.fitted
         table = read_table(test, read_options, like=fitted.encoder, verbatim=[EVERY])
+        table = Repair.of(fitted, table).table if repair else table
         batch = fitted.encode(table)
         earlier = Sheet.read(audited, read_options, fitted, batch) if audited else None
         if target_error is None:
@@ -107,6 +111,7 @@ def command(
         label_column, blank = list(columns)[2], len({*audit.rows.tolist()} - labels.keys())
         keep = identifying_columns(fitted, table)
         step = _next_step.after_drawing_audit(label_column, blank, load, test, out, keep)
+    step = step.with_flag("--repair") if repair else step
     notices = [*table.notices, *batch.notices, *(earlier.notices if earlier else ())]
     notices += [*audit.warnings(), *audit.about_recall()]
     _screen.show_step([*notices, *stricter(audit.turn.number), *about_the_ledger(ledger)], step)

@@ -12,6 +12,8 @@ from shiftbench.components import defaults
 
 if TYPE_CHECKING:
     from shiftbench.components.registry import Registry
+    from shiftbench.engine.arrays import Mask
+    from shiftbench.notes import Note
     from shiftbench.prediction.batch import AdaptedBatch
     from shiftbench.prediction.explanation.summary import Summary
     from shiftbench.prediction.fitted import Fitted
@@ -91,6 +93,7 @@ _TRAINING_OPTIONS = (*_ROLES, "model", "degree", "categorical", "ignore", "proba
 @click.option("--out", type=_batch.OUTPUT, metavar="FILE", help="Write here, as its suffix says.")
 @click.option("--save", type=_batch.OUTPUT, metavar="FILE", help="Also write a model file.")
 @click.option("--load", type=_batch.INPUT, metavar="FILE", help="A model file, in place of TRAIN.")
+@_batch.repair_option
 @_batch.batch_options
 @_batch.trusted_option
 @table_options
@@ -105,6 +108,7 @@ def command(
     report: Path | None,
     verbose: bool,
     with_probabilities: bool,
+    repair: bool,
     seed: int | None,
     keep: tuple[str, ...],
     trusted: tuple[str, ...],
@@ -156,7 +160,10 @@ def command(
         doing("Reading the batch")
         label = fitted.label_coding.column
         table = read_table(batch_file, read_options, fitted.encoder, [*keep, label])
-        batch, carried = fitted.encode(table), kept_columns(table, keep)
+        carried, repaired, about_repair = kept_columns(table, keep), None, list[Note]()
+        if repair:
+            table, repaired, about_repair = _repaired(fitted, table)
+        batch = fitted.encode(table)
         label_table = only_label_column(fitted, table)
         notices += [*table.notices, *batch.notices]
         del table  # it may be large, and the encoded rows are all that is needed from here on
@@ -186,11 +193,13 @@ def command(
         notices += truth.notices
         try_options = verbose or bool(report)
         summary = summarise(adapted, truth, carried, about_labels, try_options=try_options)
+        summary = summary.with_notes(about_repair)
         assert summary.crowds
         step = step or _next_step.after_warnings([*notices, *summary.notes])
         step = step or _next_step.after_predicting(
             adapted, summary.crowds, files, save or load, out
         )
+        step = step.with_flag("--repair") if repair else step
         if save:
             saved = Saved(adapted.fitted, adapted.policy, adapted.crowds, ledger.remembered)
             manifest.write_model(saved, save, ledger.path)
@@ -198,7 +207,7 @@ def command(
             title = f"Predictions for {_batch.title(batch_file)}"
             _batch.write_report(summary, title, notices, step, report)
 
-    _write_answers(adapted, summary, carried, out, with_probabilities=with_probabilities)
+    _write_answers(adapted, summary, carried, repaired, out, with_probabilities=with_probabilities)
     _screen.show_summary(summary, notices, step, verbose=verbose)
 
 
@@ -222,10 +231,18 @@ def _train(
     return train_on_table(table, roles, recipe, registry)
 
 
+def _repaired(fitted: "Fitted", table: "Table") -> tuple["Table", "Mask", list["Note"]]:
+    from shiftbench.prediction.breakage import Repair
+
+    repair = Repair.of(fitted, table)
+    return repair.table, repair.rows, list(repair.notes())
+
+
 def _write_answers(
     adapted: "AdaptedBatch",
     summary: "Summary",
     carried: "Table",
+    repaired: "Mask | None",
     out: Path | None,
     *,
     with_probabilities: bool,
@@ -242,6 +259,8 @@ def _write_answers(
         "risk": answers.risk.round(10),
         "reason": summary.reasons,
     }
+    if repaired is not None:
+        columns["repaired"] = repaired
     if with_probabilities:
         probabilities = adapted.fitted.probabilities(adapted.batch.rows).round(10)
         names = (f"probability_{name}" for name in adapted.fitted.classes)

@@ -44,7 +44,7 @@ def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Note]:
     drift_advice = f"If you fear drift and not an adversary, --learner {defaults.DRIFT_LEARNER}"
     if not try_them:
         if offer_drift:
-            yield Note("Options", f"{drift_advice} may answer more.", detail=1)
+            yield Note("Options", f"{drift_advice} may answer more.")
         return
     rows = evenly(batch.rows[~batch.unfamiliar], _TRIAL_ROWS)
 
@@ -57,7 +57,7 @@ def other_options(adapted: AdaptedBatch, *, try_them: bool) -> Iterator[Note]:
             "learner", defaults.DRIFT_LEARNER, rejection_rate=learner.rejection_rate
         )
         sentence = f"{drift_advice} would answer about {answered_by(drift):.0%}."
-        yield Note("Options", sentence, detail=1)
+        yield Note("Options", sentence)
     if (limit := 10 * (getattr(learner, "max_amplification", np.inf) or 10.0)) <= 1e12:
         share = answered_by(evolve(learner, max_amplification=limit))
         sentence = f"A looser --max-amplification would answer about {share:.0%} with {limit:g}."

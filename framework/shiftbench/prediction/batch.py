@@ -11,6 +11,7 @@ from shiftbench.components.registry import Registry
 from shiftbench.engine.arrays import Indices
 from shiftbench.engine.binomial import lower_bound
 from shiftbench.prediction import estimates
+from shiftbench.prediction.breakage import Breakage
 from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.prediction.explanation.reasons import explain
 from shiftbench.prediction.fitted import Fitted
@@ -63,6 +64,10 @@ class AdaptedBatch:
     @cached_property
     def crowds(self) -> BatchCrowds:
         return find_crowds(self.fitted, self.batch, self.registry)
+
+    @cached_property
+    def breakage(self) -> Breakage:
+        return Breakage.find(self.fitted.encoder, self.fitted.training.reference, self.batch)
 
     @cached_property
     def estimate(self) -> estimates.Estimate:

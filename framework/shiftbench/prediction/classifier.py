@@ -30,6 +30,7 @@ from shiftbench.prediction.audit.audit import Audit, about_the_ledger
 from shiftbench.prediction.audit.ledger import Ledger
 from shiftbench.prediction.audit.subject import Subject
 from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.breakage import Breakage, Repair
 from shiftbench.prediction.class_metrics import estimated_metrics
 from shiftbench.prediction.explanation import summary
 from shiftbench.prediction.explanation.crowds import why_not_named
@@ -42,6 +43,7 @@ from shiftbench.prediction.recipe import Recipe
 from shiftbench.prediction.saved import Saved
 from shiftbench.prediction.training import train
 from shiftbench.prediction.user_model.wrapping import Labelled, output_warnings
+from shiftbench.tables.editing import with_columns_at
 from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.table import as_table
 
@@ -300,6 +302,30 @@ class PQClassifier(ClassifierMixin, BaseEstimator):  # type: ignore[misc]
         if reason := why_not_named(crowds):
             warnings.warn(reason, stacklevel=2)
         return crowds.assign(self._encode(X))
+
+    def broken_columns(self, X: Any) -> list[str] | list[int]:
+        """The columns of `X` that seem broken: their names, or for an array their positions.
+
+        A column is broken if a factor, an offset, a swap, a stuck value or gaps explain how the
+        batch differs from training. It is a diagnosis, and no guarantee.
+        """
+        fitted, table = self._fitted, as_table(_with_columns(X), "X")
+        names = Breakage.find(fitted.encoder, fitted.training.reference, self._encode(X)).names
+        located, spelled = fitted.encoder.locate(table)
+        if table.positional:
+            return [located.columns.index(spelled[name]) for name in names]
+        return [spelled[name] for name in names]
+
+    def repair(self, X: Any) -> Any:
+        """A copy of `X` with its broken columns of numbers mended, as far as they can be.
+
+        Factors, offsets and swaps are undone. Stuck values and gaps are filled in from similar
+        training rows. Adapt to the copy, and predict from it.
+        """
+        self._encode(X)  # for its checks of the columns
+        repair = Repair.of(self._fitted, as_table(_with_columns(X), "X"), X)
+        positions = {repair.table.columns.index(name): new for name, new in repair.cells.items()}
+        return with_columns_at(X, positions)
 
     @property
     def classes_(self) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from attrs import asdict, evolve, frozen
 from shiftbench.components.crowds import NO_CROWD
 from shiftbench.engine.verdict import Verdict, why_undecided
 from shiftbench.notes import Note
+from shiftbench.prediction.breakage import Breakage
 from shiftbench.prediction.checking import Checked
 from shiftbench.prediction.class_report import ClassReport, if_trivial
 from shiftbench.prediction.estimates import Estimate
@@ -32,6 +33,7 @@ class Finding:
 
     checked: Checked
     crowds: CrowdReport
+    breakage: Breakage
     notices: list[str]
     max_error: float | None = None
     estimate: Estimate | None = None
@@ -79,9 +81,10 @@ class Finding:
 
     @property
     def needs_attention(self) -> bool:
-        """Whether it is not accepted, holds a crowd, has moved as a whole or has broken outputs."""
-        moved = self.crowds.crowds.search == "moved"
-        return not self.accepted or bool(self.crowds.profiles) or moved or self.outputs.broken
+        """Whether it is not accepted, holds a crowd, has moved as a whole or is broken."""
+        moved, broken = self.crowds.crowds.search == "moved", self.breakage.columns
+        found = self.crowds.profiles or moved or broken or self.outputs.broken
+        return not self.accepted or bool(found)
 
     def _decision(self) -> tuple[bool | None, str]:
         """Return the decision, and its ground."""
@@ -137,6 +140,7 @@ class Finding:
             Note("Columns", fault, detail=self._detail_of_output(rank))
             for rank, fault in enumerate(self.outputs.sentences.values())
         ]
+        notes += self.breakage.notes()
         if self.untested:
             remedy = f"{option('categorical')} or a column of embeddings; if not, use --ignore"
             text = f"Not tested: {listing(self.untested)}. If that matters, use {remedy}."
@@ -183,6 +187,7 @@ class Finding:
             "limit": verdict.limit,
             "columns": tuple(dict.fromkeys((*verdict.columns, *self.outputs.columns))),
             "together": verdict.together,
+            "broken_columns": self.breakage.fields(),
             "outputs": list(self.outputs.sentences),
             "untested": self.untested,
             "measured_error": self.measured.error,
@@ -217,8 +222,10 @@ class Finding:
             share = sum(profile.share for profile in self.crowds.profiles)
             found.append(f"{counted(len(self.crowds.profiles), 'crowd')} ({share:.0%})")
         elif self.crowds.crowds.search == "moved":
-            found.append("all moved")
-        if columns := self.verdict.columns or self.verdict.together:
+            found.append("moved, within tolerance" if self.verdict.accepted else "all moved")
+        if broken := self.breakage.names:
+            found.append(f"broken {listing(broken, 1)}")
+        elif columns := self.verdict.columns or self.verdict.together:
             found.append(f"column {listing(map(str, columns), 1)}")
         return cells | {"found": "; ".join(found)}
 

@@ -10,6 +10,7 @@ from shiftbench.components.registry import Registry
 from shiftbench.errors import InputError
 from shiftbench.prediction import estimates
 from shiftbench.prediction.batch import find_crowds
+from shiftbench.prediction.breakage import Breakage
 from shiftbench.prediction.checking import Checker, ShiftTest
 from shiftbench.prediction.class_report import ClassReport
 from shiftbench.prediction.explanation.crowds import CrowdReport, Predictions
@@ -151,8 +152,12 @@ class Monitor:
             )
         classes = None
         if fitted and encoded:
+            breakage = Breakage.find(fitted.encoder, fitted.training.reference, encoded)
             classes = ClassReport.of(fitted, rows, truth.indices, estimate=not outputs.broken)
+        else:
+            breakage = Breakage.find(checker.encoder, checker.reference, checked.batch)
         return Finding(
+            breakage=breakage,
             classes=classes,
             checked=checked,
             crowds=crowds,

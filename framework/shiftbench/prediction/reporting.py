@@ -41,6 +41,7 @@ def summarise(
     fitted, batch, answers = adapted.fitted, adapted.batch, adapted.answers
     notes = [
         *(about_labels or ()),
+        *adapted.breakage.notes(),
         *_about_classes(adapted, truth),
         *advice.about_unfamiliar_values(batch, answers),
         *advice.other_options(adapted, try_them=try_options),

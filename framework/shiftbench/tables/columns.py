@@ -187,6 +187,11 @@ class CategoricalColumn(Storable):
         codes, count = self._codes(keys), len(self.groups)
         return (codes == code for code in range(count - self.width, count))
 
+    def shares(self, encoded: Floats) -> Floats:
+        """Return each group's share of some encoded rows. Two groups share one indicator."""
+        shares = encoded.mean(axis=0)
+        return np.append(1 - shares, shares) if self.width == 1 else shares
+
     def surprises(self, keys: pl.Series) -> Iterator[tuple[str, Mask]]:
         """Yield each reason for which a key is unfamiliar, with the rows that it fits."""
         if not (unseen := self._codes(keys) < 0).any():

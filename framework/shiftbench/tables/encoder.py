@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from shiftbench.engine.arrays import Spans
@@ -42,6 +42,7 @@ class Encoded:
     causes: NDArray[np.int32]  # (n,), indices into `explanations`; 0 for a familiar row
     explanations: tuple[str, ...]
     notices: tuple[str, ...]
+    gaps: dict[str, int] = field(factory=dict)  # how many cells of a column are missing
 
     @property
     def unfamiliar(self) -> Mask:
@@ -105,6 +106,12 @@ class Encoder(Storable):
         copies = dict(self.copies)
         return tuple(p.name for p in self.parts if p.name not in copies for _ in range(p.width))
 
+    def span(self, name: str) -> slice:
+        """Return the encoded columns that come from one of the user's. There may be none."""
+        count = self.sources.count(name)
+        start = self.sources.index(name) if count else 0
+        return slice(start, start + count)
+
     @cached_property
     def vectors(self) -> Spans:
         """Return the start and stop of each vector among the encoded columns."""
@@ -152,7 +159,8 @@ class Encoder(Storable):
             if mask.any():
                 causes[mask & (causes == 0)] = len(explanations)
                 explanations.append(explanation)
-        return Encoded(rows, causes, tuple(explanations), values.notices)
+        gaps = {name: count for name, column in cells.items() if (count := _gaps(column))}
+        return Encoded(rows, causes, tuple(explanations), values.notices, gaps)
 
     def resolve_all(self, wanted: Iterable[str | int]) -> set[str]:
         """Return the training columns that these names or positions stand for."""
@@ -186,6 +194,12 @@ class Encoder(Storable):
                 f"{option('ignore', lacking[0])}."
             )
         return table, found
+
+
+def _gaps(cells: Any) -> int:
+    if isinstance(cells, pl.Series):
+        return int((cells == "").sum())
+    return int(np.isnan(cells).sum()) if isinstance(cells, np.ndarray) and cells.ndim == 1 else 0
 
 
 def _side_by_side(pieces: Iterator[Any], shape: tuple[int, int]) -> Floats:

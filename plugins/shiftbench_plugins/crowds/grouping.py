@@ -4,6 +4,8 @@ Where a row lies would not do: rows with one broken column are as scattered as t
 each departs from its nearest training rows in the same way, and so do the rows of a new class.
 """
 
+from typing import Any
+
 import numpy as np
 import scipy
 from attrs import frozen
@@ -24,6 +26,9 @@ FEWEST_ROWS = 8  # fewer are strays
 _CLEAN_ROWS, _NEIGHBOURS = 1_000, 100
 _CLUSTERED_ROWS, _ROWS_AT_ONCE = 600, 2_000
 _SAME_CROWD = 0.3  # the cosine above which two mean departures are those of one crowd
+_TIGHT, _IN_TIGHT = 0.75, 0.3  # a cluster's spread beside its crowd's, and the share in such
+_SMALLEST_KIND = 0.04  # of a crowd
+_ONE_KIND = 0.05  # a smaller spread of departures is not divided
 _ALIKE = 0.12  # the least cosine of a row's departure with its crowd's
 
 
@@ -68,25 +73,57 @@ class Grouping(Storable):
         points = departures(evenly(foreign, _CLUSTERED_ROWS))
         # Half the squared distance of unit vectors is one less their cosine.
         distances = scipy.spatial.distance.pdist(points, "sqeuclidean") / 2
-        hierarchy, directions = scipy.cluster.hierarchy, []
-        nodes = [hierarchy.to_tree(hierarchy.linkage(distances, "average"))]
+        tree = scipy.cluster.hierarchy.to_tree(
+            scipy.cluster.hierarchy.linkage(distances, "average")
+        )
+        nodes, directions = [tree], []
+
+        def total(node: Any) -> Floats:
+            return np.asarray(points[node.pre_order()].sum(axis=0))
+
         while nodes:
             if (node := nodes.pop()).count < FEWEST_ROWS:
                 continue
-            sums = np.array(
-                [points[side.pre_order()].sum(axis=0) for side in (node.left, node.right)]
-            )
-            left, right = _unit(sums)
+            left, right = _unit(np.array([total(node.left), total(node.right)]))
             if left @ right > _SAME_CROWD:
-                directions.append(sums.sum(axis=0))
+                directions.append(total(node))
             else:
                 nodes += [node.left, node.right]
         return cls(departures, _unit(np.array(directions))) if directions else None
+
+    def by_kind(self, foreign: Rows) -> "Grouping":
+        """Divide each crowd that is made of several tight clusters. Together they may stand out."""
+        crowds = self.assign(foreign)
+        members = (foreign[crowds == crowd] for crowd in np.unique(crowds[crowds != NO_CROWD]))
+        kinds = (_kinds(self.departures(evenly(rows, _CLUSTERED_ROWS))) for rows in members)
+        return Grouping(self.departures, _unit(np.vstack(list(kinds))))
 
     def assign(self, foreign: Rows) -> Indices:
         """Return the crowd that each row departs most like, or NO_CROWD if it is like none."""
         cosines = self.departures(foreign) @ self.directions.T
         return np.where(cosines.max(axis=1) > _ALIKE, cosines.argmax(axis=1), NO_CROWD)
+
+
+def _kinds(points: Floats) -> list[Floats]:
+    """Return the direction of each dense cluster of some departures, or of all as one.
+
+    They are several kinds only if many of the rows lie in clusters that are tight beside the whole.
+    """
+    from sklearn.cluster import HDBSCAN
+
+    if len(points) < 2 * FEWEST_ROWS or _spread(points) < _ONE_KIND:
+        return [points.sum(axis=0)]
+    fewest = max(FEWEST_ROWS, int(_SMALLEST_KIND * len(points)))
+    labels = HDBSCAN(fewest, min_samples=4, copy=True).fit_predict(points)
+    clusters = [points[labels == label] for label in range(labels.max() + 1)]
+    tight = [each for each in clusters if _spread(each) <= _TIGHT * _spread(points)]
+    if len(tight) < 2 or sum(map(len, tight)) < _IN_TIGHT * len(points):
+        return [points.sum(axis=0)]
+    return [each.sum(axis=0) for each in clusters]
+
+
+def _spread(points: Floats) -> float:
+    return float(points.var(axis=0).sum())
 
 
 def _unit(vectors: Floats) -> Floats:

@@ -19,7 +19,6 @@ from shiftbench_plugins.crowds.naming import FALSE_SHARE, Evidence, highest_name
 
 _WHOLE_BATCH = 0.5  # a larger foreign share is no crowd
 _LARGE_PART = 0.25  # of the foreign rows; a smaller crowd has to stand out by itself
-_MOST_CLUSTERS = 6
 _ROUNDING = 1 + 1e-9  # the threshold is a row's own p-value, whose last bits vary by processor
 
 
@@ -60,6 +59,7 @@ class KernelFilter(CrowdFinder):
     """
 
     name = "kernel-filter"
+    version = 2
 
     def find(self, comparison: Comparison, rng: Generator) -> Crowds:
         reference, tested = comparison.reference, comparison.batch[comparison.tested]
@@ -85,7 +85,8 @@ def _grouping(
 ) -> Grouping | None:
     """Group the foreign rows, which are among so many `tested`. Return None if they are strays.
 
-    The ordinary rows among them may form a small cluster too, but have higher p-values.
+    The ordinary rows among them may form a small cluster too, but have higher p-values. So a
+    small cluster has to be named even at a quarter of the false share.
     """
     if len(foreign) < FEWEST_ROWS or not (grouping := Grouping.fit(reference, foreign)):
         return None
@@ -93,10 +94,10 @@ def _grouping(
     sizes = np.bincount(clusters[clusters != NO_CROWD])
 
     def is_crowd(cluster: int) -> bool:
-        expected_ordinary = np.median(p_values[clusters == cluster]) * tested
-        stands_out = expected_ordinary <= FALSE_SHARE * sizes[cluster] / 2
+        typical = np.median(p_values[clusters == cluster])
+        stands_out = typical * tested <= FALSE_SHARE / 4 * np.count_nonzero(p_values <= typical)
         return bool(stands_out or sizes[cluster] >= _LARGE_PART * len(foreign))
 
-    largest = np.argsort(-sizes, kind="stable")[:_MOST_CLUSTERS]
+    largest = np.argsort(-sizes, kind="stable")
     kept = [cluster for cluster in largest if sizes[cluster] >= FEWEST_ROWS and is_crowd(cluster)]
-    return evolve(grouping, directions=grouping.directions[kept]) if kept else None
+    return evolve(grouping, directions=grouping.directions[kept]).by_kind(foreign) if kept else None

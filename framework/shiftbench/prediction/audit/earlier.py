@@ -6,11 +6,13 @@ ledger when it is first read, and Fisher's method combines the steps.
 
 from collections import Counter
 from itertools import pairwise
+from typing import Any, cast
 
 import numpy as np
 import scipy
-from attrs import evolve
+from attrs import asdict, evolve
 
+from shiftbench.components import defaults
 from shiftbench.engine import audit as engine
 from shiftbench.engine.arrays import Floats, Indices, Mask
 from shiftbench.engine.audit import AuditSample
@@ -21,6 +23,7 @@ from shiftbench.prediction.audit.audit import Certified, about_the_ledger, nothi
 from shiftbench.prediction.audit.ledger import FORMAT_VERSION, Entry, Ledger, Turn
 from shiftbench.prediction.batch import AdaptedBatch
 from shiftbench.prediction.identity import rows_digest
+from shiftbench.prediction.policy import Policy
 from shiftbench.prediction.saved import Saved
 from shiftbench.prediction.sheets.reading import Sheet
 from shiftbench.prediction.sheets.stamps import Stamp
@@ -71,9 +74,14 @@ def _level(before: list[Entry]) -> float:
 
 
 def _as_it_was_ordered(sheet: Sheet, adapted: AdaptedBatch, saved: Saved) -> AdaptedBatch:
-    """If the learner has changed since the sheet was drawn, its model file may have its order."""
+    """If the learner has changed since the sheet was drawn, order the rows as it did then."""
     recipe = adapted.fitted.recipe
     learner = recipe.build_learner(adapted.registry, adapted.fitted.classes)
+    if sheet.stamp.version == 2 and learner.name == defaults.LEARNER:
+        earlier: Any = adapted.registry.build("learner", defaults.EARLIER_LEARNER)
+        as_then = evolve(earlier, **asdict(cast("Any", learner), recurse=False))
+        fitted = adapted.fitted.with_options(learner=as_then)
+        return evolve(adapted, policy=Policy.for_rate(fitted, adapted.batch.rows, adapted.registry))
     if sheet.stamp.version > 1 or learner.name not in _REORDERED_SINCE_FORMAT_1:
         return adapted
     same_options = all(getattr(saved.fitted.recipe, n) == getattr(recipe, n) for n in _ORDERING)

@@ -24,7 +24,7 @@ from shiftbench.tables.wording import counted, quoted
 from shiftbench.tables.writing import text_cells
 
 _SHOWN = 3  # columns, typical rows and predicted classes of a crowd
-_ALWAYS_ON_SCREEN = 2  # crowds
+_ON_SCREEN = 2  # crowds
 _SAMPLE = 1_000  # training rows, for the scale and the picture
 _MOST_CANDIDATES = 5_000  # for a crowd's typical rows
 _MOSTLY = 0.75  # of a crowd's rows, that earlier labels must cover to confirm it
@@ -142,14 +142,12 @@ class CrowdReport:
             return
         for rank, profile in enumerate(self.profiles):
             yield from self._describe(profile, rank)
+        if smaller := len(self.profiles) > _ON_SCREEN:
+            total = f"There are {len(self.profiles)} crowds in all"
+            yield Note("Crowds", f"{total}.", f"{total}; --verbose lists them.")
         named = int(np.count_nonzero(self.numbers != NO_CROWD))
         if named and crowds.false_share is not None:
-            several = len(self.profiles) > _ALWAYS_ON_SCREEN
-            rows = (
-                f"the {named:,} rows of {len(self.profiles)} crowds"
-                if several
-                else f"these {named:,} rows"
-            )
+            rows = f"the {named:,} rows in crowds" if smaller else f"these {named:,} rows"
             ordinary = (
                 f"About {max(round(crowds.false_share * count), 1):,} of {rows} may be ordinary"
             )
@@ -182,11 +180,11 @@ class CrowdReport:
             yield Note("Estimated", f"{sentence}; if {every} were, {total:.1%}.", brief, 2)
 
     def _describe(self, profile: Profile, rank: int) -> Iterator[Note]:
-        """Describe one crowd. On a full screen, the smaller crowds are the first to give way."""
-        is_minor = rank >= _ALWAYS_ON_SCREEN
+        """Describe one crowd. The default screen shows only the largest."""
+        is_minor = rank >= _ON_SCREEN
 
         def about(sentence: str, detail: int, brief: str = "") -> Note:
-            return Note("Crowds", sentence, brief, detail + (3 if is_minor else 0), nested=True)
+            return Note("Crowds", sentence, brief, None if is_minor else detail, nested=True)
 
         name = f"Crowd {profile.crowd}: {counted(profile.rows, 'row')} ({profile.share:.1%})"
         answered = ""
@@ -197,7 +195,7 @@ class CrowdReport:
             "Crowds",
             f"{name} that training does not explain{answered}.",
             f"{name} unlike the training rows{answered}.",
-            detail=2 if is_minor else ESSENTIAL,
+            detail=None if is_minor else ESSENTIAL,
         )
         if profile.crowd in self.confirmed:
             yield about("Earlier labels confirmed the predictions for such rows.", detail=1)
@@ -212,7 +210,7 @@ class CrowdReport:
         typical_rows = about(f"Typical rows: {', '.join(rows)}.", detail=2)
         if profile.typical_rows[0]["kept"]:  # such cells say most about a crowd, but take room
             brief = f"Typical row: {rows[0]}."
-            typical_rows = about(typical_rows, 1, brief)
+            typical_rows = about(typical_rows, 2, brief)
         yield typical_rows
         if labels := list(profile.predicted_as.items())[:_SHOWN]:
             shares = (f"{quoted(label)} ({size / profile.rows:.0%})" for label, size in labels)

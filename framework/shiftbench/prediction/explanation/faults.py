@@ -87,8 +87,7 @@ def _moved(usual: Floats, seen: Floats) -> str:
     (low, middle, high), (first, centre, last) = (
         np.quantile(values, [0.1, 0.5, 0.9], method="nearest") for values in (usual, seen)
     )
-    rescaled = not (high - low) / 1.5 <= last - first <= 1.5 * (high - low)
     return (
-        f"{'is on another scale' if rescaled else 'has moved'}: its median went from {middle:.4g} "
-        f"to {centre:.4g}, and its middle 80% spanned {high - low:.4g} and now {last - first:.4g}"
+        f"has moved: its median went from {middle:.4g} to {centre:.4g}, and its middle 80% "
+        f"spanned {high - low:.4g} and now {last - first:.4g}"
     )

@@ -140,4 +140,7 @@ class ColumnStatistics:
 
     def _sentence(self, phrase: int, *codes: int) -> str:
         names = [self.columns[code // 3].name + _SIDES[code % 3] for code in codes if code >= 0]
-        return f"{_PHRASES[phrase]} {', '.join(dict.fromkeys(names))}"
+        names = list(dict.fromkeys(names))
+        if phrase == 1 and len(names) == 1:  # two indicators of one column
+            return f"{_PHRASES[0]} {names[0]}, given the other columns"
+        return f"{_PHRASES[phrase]} {', '.join(names)}"

@@ -48,7 +48,11 @@ class Summary:
         return evolve(self, notes=[*self.notes, *notes])
 
     def with_crowds(self, crowds: CrowdReport) -> "Summary":
-        return evolve(self.with_notes(crowds.notes()), crowds=crowds)
+        """Add the crowds. Of a batch that has moved as a whole, the columns are all there is."""
+        notes = self.notes
+        if crowds.crowds.search == "moved" and not any(note.code == "broken" for note in notes):
+            notes = [Note(n.heading, n, n.brief) if n.code == "moved" else n for n in notes]
+        return evolve(self, notes=[*notes, *crowds.notes()], crowds=crowds)
 
     def in_order(self) -> list[Note]:
         """Return the notes in the order in which they are shown."""
@@ -219,9 +223,10 @@ def _amplification(certificate: Certificate, kept: str) -> Iterator[Note]:
     moments = "" if certificate.exact else ", as estimated from the training rows"
     degree = f"{certificate.degree} {certificate.covers or ''}".strip()
     sentence = (
-        f"No pattern (a squared polynomial of degree {degree}) weighs more than "
-        f"{certificate.amplification:.3g} times as much in the batch, counting its {kept} "
-        f"rows, as in training{moments}. {_STOP_REASONS.get(certificate.stop_reason, '')}"
+        f"The amplification is {certificate.amplification:.3g}{moments}: a kind of mistake can be "
+        f"at most that many times as common among the batch's {kept} rows as in training, if a "
+        f"polynomial of degree {degree} describes it. "
+        f"{_STOP_REASONS.get(certificate.stop_reason, '')}"
     )
     yield Note("Certified", sentence.strip(), detail=None)
 
@@ -274,4 +279,5 @@ def _moved_columns(moved: list[Moved]) -> Note:
         f"Columns that moved most: {', '.join(map(str, moved[:_MOVED_SHOWN]))}.",
         f"Moved most: {moved[0]}{others}.",
         detail=3,
+        code="moved",
     )

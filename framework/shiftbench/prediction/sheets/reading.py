@@ -174,7 +174,8 @@ def _check_is_audit(given: LabelTable, model: str, digest: str) -> None:
     if {stamp.batch for stamp in stamps} != {digest}:
         raise InputError(
             f"{source} was written for another batch, or its rows have changed or moved since. "
-            "Give the very batch that it was drawn from, and the model that drew it."
+            "Give the very batch that it was drawn from, and the model that drew it. Give "
+            "--repair only if it was drawn with that."
         )
 
 
