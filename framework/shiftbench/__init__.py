@@ -14,10 +14,12 @@ if TYPE_CHECKING:
     from shiftbench.errors import InputError
     from shiftbench.prediction.classifier import PQClassifier
     from shiftbench.prediction.model_files.manifest import load, save
+    from shiftbench.prediction.watch.watch import Watch
 
 __all__ = [
     "InputError",
     "PQClassifier",
+    "Watch",
     "check_shift",
     "load",
     "remove_outliers",
@@ -29,6 +31,7 @@ __all__ = [
 _MODULE_OF = {
     "InputError": "errors",
     "PQClassifier": "prediction.classifier",
+    "Watch": "prediction.watch.watch",
     "check_shift": "api.filtering",
     "load": "prediction.model_files.manifest",
     "remove_outliers": "api.filtering",

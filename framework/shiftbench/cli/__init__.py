@@ -14,6 +14,7 @@ _COMMANDS = {
     "check": "check",
     "label": "label",
     "audit": "audit",
+    "watch": "watch",
     "example": "example",
     "list": "listing",
     "describe": "describe",
@@ -76,5 +77,6 @@ def main() -> None:
     Get tables to try:   shiftbench example demo
     Use your own data:   shiftbench predict train.csv new.csv --label outcome
 
-    Exit status: 0 done, 1 a trial or a check failed, 2 bad input, 3 the batch was rejected.
+    Exit status: 0 done, 1 a trial or a check failed, 2 bad input, 3 a rejected batch or
+    an alarm.
     """

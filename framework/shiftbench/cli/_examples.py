@@ -47,5 +47,29 @@ def fraud(rng: Generator) -> Example:
     return Example("outcome", payments(8_000), {"batch": payments(5_000)}, options)
 
 
+def stream(rng: Generator) -> Example:
+    def parcels(week: int, count: int) -> Columns:
+        size, far, load = rng.standard_normal((3, count))
+        shape = size + 0.3 * rng.standard_normal((3, count))
+        is_late = size + far + 0.5 * load + 0.15 * rng.standard_normal(count) > 0
+        # From week 4, more and more parcels are long and light, and those are all late.
+        tubes = rng.random(count) < 0.03 * max(week - 3, 0)
+        shape[:, tubes], is_late[tubes] = shape[:, tubes] / 3 + [[-2], [2.5], [-2]], True
+        kilometres = 300 + 60 * far
+        return {
+            "parcel": np.char.add(f"w{week}-", np.arange(count).astype(str)),
+            "weight": (10 + 2 * shape[0]).round(2),
+            "length": (50 + 8 * shape[1]).round(1),
+            "width": (30 + 5 * shape[2]).round(1),
+            "distance": (kilometres / 1.609344 if week >= 7 else kilometres).round(1),
+            "hours": (5 + far + 0.4 * rng.standard_normal(count)).round(2),
+            "depot_load": (60 + 10 * load).round(1),
+            "outcome": np.where(is_late, "late", "on time"),
+        }
+
+    weeks = {f"week-{week}": parcels(week, 600) for week in range(1, 10)}
+    return Example("outcome", parcels(0, 3_000), weeks, ("--ignore", "parcel"))
+
+
 def _take(columns: Columns, rows: Any) -> Columns:
     return {name: cells[rows] for name, cells in columns.items()}

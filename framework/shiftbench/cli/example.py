@@ -8,7 +8,9 @@ import click
 
 @click.command("example")
 @click.argument("folder", type=click.Path(file_okay=False, path_type=Path))
-@click.option("--kind", type=click.Choice(["digits", "fraud"]), default="digits", show_default=True)
+@click.option(
+    "--kind", type=click.Choice(["digits", "fraud", "stream"]), default="digits", show_default=True
+)
 @click.option(
     "--fill",
     type=click.Path(exists=True, dir_okay=False, path_type=Path),
@@ -19,8 +21,9 @@ def command(folder: Path, kind: str, fill: Path | None) -> None:
     """Write tables to try the other commands on into FOLDER.
 
     The digits are scikit-learn's, of 8 x 8 pixels: train.csv has no 4, and 15% of batch.csv are 4s.
-    The fraud is made up: 2% of payments, with a deployed model's probabilities. truth.csv holds the
-    batch with its labels.
+    The fraud is made up: 2% of payments, with a deployed model's probabilities. So is the stream:
+    nine weeks of parcels, in which a crowd grows and a column breaks. truth.csv holds the batches
+    with their labels.
     """
     if fill:
         _fill_sheet(fill, folder)

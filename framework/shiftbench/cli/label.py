@@ -58,7 +58,7 @@ def command(
         chosen = rows_to_label(fitted, batch, rows, seed, registry)
     if not len(chosen):
         raise InputError("The model has learned from every row of this batch. None is left.")
-    stamp = Stamp.for_learning(fitted, fitted.identify(batch.rows), chosen)
+    stamp = Stamp.for_learning(fitted, fitted.identify(batch.rows).digest, chosen)
     columns = sheet_columns(fitted, stamp, chosen, table, {})
     write_table(columns, out, typed_in=fitted.label_coding.spellings)
     label_column, keep = list(columns)[2], identifying_columns(fitted, table)

@@ -8,17 +8,19 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 from attrs import frozen
+from numpy.typing import NDArray
 
 from shiftbench.errors import InputError
 from shiftbench.prediction.fitted import Fitted
 from shiftbench.prediction.sheets.stamps import FORMAT_VERSION, PATTERN, Stamp
 from shiftbench.tables.body import EVERY
-from shiftbench.tables.encoder import Encoded
 from shiftbench.tables.labels import label_texts
 from shiftbench.tables.reader import ReadOptions, read_tables
 from shiftbench.tables.table import Table
 from shiftbench.tables.typed_labels import as_meant
 from shiftbench.tables.wording import quoted
+
+Keys = NDArray[np.uint64]
 
 _ROW_COLUMN = re.compile(r"(?i)row( \(\d+\))?")
 
@@ -35,12 +37,12 @@ class LabelTable:
     labels: list[str]
     stamps: dict[int, tuple[Stamp, int]]
 
-    def check_alignment(self, fitted: Fitted, batch: Encoded, digest: str) -> None:
-        """Refuse a sheet of which some columns were sorted without the others."""
+    def check_alignment(self, fitted: Fitted, keys: Keys, digest: str) -> None:
+        """Refuse a sheet that was sorted in part. `keys` are those of the batch of this digest."""
         rows = {line: row for line, (_, row) in self.stamps.items()}
         here = {line: row for line, (stamp, row) in self.stamps.items() if stamp.batch == digest}
         if _numbers_are_shuffled(self.table, rows) or _cells_are_shuffled(
-            self.table, here, fitted, batch
+            self.table, here, fitted, keys
         ):
             raise InputError(
                 f"The stamps of {self.table.source} do not match the rows beside them, as when "
@@ -108,7 +110,7 @@ def _numbers_are_shuffled(table: Table, rows: dict[int, int]) -> bool:
     return expected not in columns and any(sorted(each) == sorted(expected) for each in columns)
 
 
-def _cells_are_shuffled(table: Table, rows: dict[int, int], fitted: Fitted, batch: Encoded) -> bool:
+def _cells_are_shuffled(table: Table, rows: dict[int, int], fitted: Fitted, keys: Keys) -> bool:
     """Return whether the lines have the cells of the stamps' rows, but on other lines.
 
     A spreadsheet may round or retype any cell, so a line that is like no row shows nothing.
@@ -119,6 +121,6 @@ def _cells_are_shuffled(table: Table, rows: dict[int, int], fitted: Fitted, batc
         shown = fitted.identify(fitted.encoder.transform(table).rows[list(rows)]).keys
     except InputError:  # a sheet shows no vectors, and other columns may have been deleted
         return False
-    stamped = fitted.identify(batch.rows[np.minimum(list(rows.values()), len(batch.rows) - 1)]).keys
+    stamped = keys[np.minimum(list(rows.values()), len(keys) - 1)]
     misplaced = shown != stamped
     return bool(misplaced.any() and np.array_equal(np.sort(shown), np.sort(stamped)))

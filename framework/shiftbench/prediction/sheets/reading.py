@@ -153,7 +153,7 @@ def _read_all(
                 f"{each.table.source} has a stamp for row {max(rows):,}, which the batch lacks. "
                 "Undo the change to its column `audit`."
             )
-        each.check_alignment(fitted, batch, digest)
+        each.check_alignment(fitted, fitted.identify(batch.rows).keys, digest)
     return tables
 
 

@@ -11,7 +11,7 @@ from attrs import frozen
 
 from shiftbench.engine.arrays import Indices
 from shiftbench.prediction.fitted import Fitted
-from shiftbench.prediction.identity import BatchIdentity, rows_digest
+from shiftbench.prediction.identity import rows_digest
 
 FORMAT_VERSION = 3
 PATTERN = re.compile(
@@ -42,9 +42,9 @@ class Stamp:
     predicted: int | None = None
 
     @classmethod
-    def for_learning(cls, fitted: Fitted, batch: BatchIdentity, rows: Indices) -> "Stamp":
+    def for_learning(cls, fitted: Fitted, batch: str, rows: Indices) -> "Stamp":
         choice = rows_digest(np.sort(rows))[:6]
-        return cls(model_digest(fitted), batch.digest, choice, _NO_TARGET, 0, len(rows))
+        return cls(model_digest(fitted), batch, choice, _NO_TARGET, 0, len(rows))
 
     @classmethod
     def from_match(cls, found: re.Match[str]) -> "Stamp":

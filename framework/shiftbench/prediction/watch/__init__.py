@@ -1,0 +1,1 @@
+"""Watching a model over time: spot checks, one alarm and a history."""
