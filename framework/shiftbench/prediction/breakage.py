@@ -125,20 +125,16 @@ class Repair:
         breakage = Breakage.find(encoder, fitted.training.reference, batch)
         cells, changed = {}, np.zeros(len(table), bool)
         if faults := breakage.faults:
-            struck = faults.chances(batch.rows) > 0.5
-            at = np.flatnonzero(struck.any(axis=1))
-            mended = np.median(faults.mended(batch.rows[at], struck[at]), axis=0)
-            values = encoder.values(table)
+            mended, values = faults.undone(batch.rows), encoder.values(table)
             for each in breakage.columns:
                 if values.units[each.column] == "" and each.column in encoder.sources:
                     old, index = values.cells[each.column], encoder.sources.index(each.column)
-                    new = np.array(old, float)
-                    differs = mended[:, index] != batch.rows[at, index]
-                    if each.fault == "gaps":
-                        differs = np.isnan(new[at])
-                    new[at[differs]] = mended[differs, index]
+                    differs = mended[:, index] != batch.rows[:, index]
+                    if each.fault == "gaps" and differs.any():
+                        differs = np.isnan(old)
                     if differs.any():
-                        cells[each.column], changed[at[differs]] = new, True
+                        cells[each.column] = np.where(differs, mended[:, index], old)
+                        changed |= differs
         table, spelled = encoder.locate(table)
         series = (pl.Series(spelled[name], new, nan_to_null=True) for name, new in cells.items())
         return cls(

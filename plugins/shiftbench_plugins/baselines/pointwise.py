@@ -55,7 +55,9 @@ class Pointwise(Scoring):
             # Standardise by the scores of rows that a second detector was not fitted to.
             probes = np.arange(len(training.rows)) < min(len(training.rows) // 5, _MOST_PROBES)
             clean = self.detector(training.only(~probes), hypothesis).risk(training.rows[probes])
-            mean, deviation = float(clean.mean()), float(clean.std()) or 1.0
+            mean, deviation = float(clean.mean()), float(clean.std())
+            if deviation <= 1e-9 * abs(mean):  # on a grid, all scores are equal but for rounding
+                deviation = 1.0
             novelty = self.detector(training, hypothesis)
             onset = self.novelty_onset()
             return DoubtAndNovelty(hypothesis, novelty, mean, deviation, self.weight, onset)

@@ -111,6 +111,13 @@ class ColumnFaults(Storable):
             return [undone]
         return [np.where(stuck, self.clean[nearest], undone) for nearest in self._nearest(undone).T]
 
+    def undone(self, rows: Rows) -> Rows:
+        """Return the rows with the faults that more likely than not struck them undone."""
+        struck, undone = self.chances(rows) > 0.5, rows.copy()
+        if len(at := np.flatnonzero(struck.any(axis=1))):
+            undone[at] = np.median(self.mended(rows[at], struck[at]), axis=0)
+        return undone
+
     def _nearest(self, rows: Rows) -> Indices:
         """Return each row's nearest training rows, in the columns that are not stuck."""
         stuck = [self.numeric[fault.column] for fault in self.faults if fault.kind == "stuck"]

@@ -11,7 +11,7 @@ from shiftbench.components.crowds import NO_CROWD
 from shiftbench.components.registry import Registry
 from shiftbench.engine.arrays import Indices, Mask, Rows, evenly
 from shiftbench.errors import InputError
-from shiftbench.prediction.batch import AdaptedBatch
+from shiftbench.prediction.batch import AdaptedBatch, find_crowds
 from shiftbench.prediction.class_metrics import estimated_metrics
 from shiftbench.prediction.crowds import BatchCrowds
 from shiftbench.prediction.explanation.drift import moved_most
@@ -47,7 +47,7 @@ class Answering:
         adapted = AdaptedBatch.adapt(fitted, batch, self.registry).meeting_target()
         answers, stuck = adapted.answers, stuck_warnings(fitted, batch.rows)
         known = [KnownCrowd(**each) for each in self.stored.setting("crowds", [])]
-        crowds, now_known = recognise(known, self._crowds(adapted), fitted, batch)
+        crowds, now_known = recognise(known, *self._crowds(adapted), fitted)
         self.stored.set("crowds", [asdict(each) for each in now_known])
         numbers, sizes = np.unique(crowds, return_counts=True)
 
@@ -125,14 +125,26 @@ class Answering:
         rows, texts, keys, positions, reasons = zip(*found[:_MOST_LABELS][::-1], strict=True)
         return LabelledRows(np.array(rows), texts, keys, np.array(positions), keys, reasons)
 
-    def _crowds(self, adapted: AdaptedBatch) -> BatchCrowds:
-        """Drift hides a crowd from the training rows, so then compare with the latest batches."""
-        if adapted.crowds.search != "moved" or not self.records:
-            return adapted.crowds
+    def _crowds(self, adapted: AdaptedBatch) -> tuple[BatchCrowds, Encoded]:
+        """Return the crowds, and the rows to which their rule applies.
+
+        A batch that has moved as a whole hides its crowds. They show again once its broken columns
+        are mended, or else beside the latest batches.
+        """
+        batch, crowds = adapted.batch, adapted.crowds
+        if crowds.search == "moved" and (faults := adapted.breakage.faults):
+            mended = evolve(batch, rows=faults.undone(batch.rows))
+            if (found := find_crowds(adapted.fitted, mended, self.registry)).search == "done":
+                return found, mended
+        if crowds.search == "moved" and self.records:
+            return self._beside_the_latest(batch) or crowds, batch
+        return crowds, batch
+
+    def _beside_the_latest(self, batch: Encoded) -> BatchCrowds | None:
         latest = map(self.stored.said, self.records[-_COMPARED_BATCHES:])
         rows = np.vstack([s.sample[s.crowds[s.order[:SAMPLE_ROWS]] == NO_CROWD] for s in latest])
         if len(rows) < _COMPARED_ROWS[0]:
-            return adapted.crowds
+            return None
         recipe = self.fitted.recipe
         rng = recipe.rng("crowds")
         fitting, tuning, held_out = np.array_split(
@@ -145,7 +157,7 @@ class Answering:
             held_out=held_out,
             forfeited=np.zeros(len(held_out), bool),
         )
-        familiar = evolve(adapted.batch, causes=np.zeros_like(adapted.batch.causes))
+        familiar = evolve(batch, causes=np.zeros_like(batch.causes))
         return BatchCrowds.find(recipe.build_crowd_finder(self.registry), reference, familiar, rng)
 
 

@@ -91,7 +91,7 @@ def _class(record: Record, name: str) -> dict[str, Any]:
     for metric, count, estimate in zip(("precision", "recall"), counts, estimates, strict=True):
         measured = count >= (1 if complete else _FEWEST_LABELS)
         ends = _interval(hits, hits, count, exact=complete)
-        value = None if estimate is None else float(np.clip(estimate, *ends))
+        value = None if estimate is None else min(max(estimate, ends[0]), ends[1])
         figures[metric] = {
             "value": hits / count if measured else value,
             "interval": ends,

@@ -55,8 +55,8 @@ class LateLabels:
         if self.waiting and not self.joined:
             by_name = f"a column {listing(names)} as in the batches, or " if names else ""
             raise InputError(
-                f"No row of {source} is in this watch. Give one of its sheets, or a table of labels "
-                f"with {by_name}the columns 'batch' and 'row'."
+                f"No row of {source} is in this watch. Give one of its sheets, or a table of "
+                f"labels with {by_name}the columns 'batch' and 'row'."
             )
         if self.waiting:
             self.keeper.warnings.append(
@@ -98,7 +98,7 @@ class LateLabels:
                     found = named if found is None else found & named
             if found and len(found) > 1:
                 raise InputError(
-                    f"{table.where(line)} fits {len(found)} rows of the watch by {listing(columns)}. "
+                    f"{table.where(line)} fits {len(found)} rows by {listing(columns)}. "
                     "Add a column 'batch' with the batch's name, or use the sheets."
                 )
             if found:

@@ -5,7 +5,6 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import polars as pl
 from attrs import define, evolve, field
 
@@ -48,8 +47,8 @@ class Keeper:
         if (limit := stored.setting("max_error")) is None:
             stored.set("max_error", limit := checked_limit(max_error))
             stored.set("model", digest)
-            rows = np.ascontiguousarray(self.fitted.training.rows[:1_000])
-            stored.set("secret", hashlib.sha256(rows).hexdigest())
+            rows = self.fitted.training.rows[:1_000]
+            stored.set("secret", hashlib.sha256(rows.tobytes()).hexdigest())
             self.warnings += if_trivial(self.fitted, limit)
             if folder:
                 write_model(Saved(self.fitted), folder / MODEL)
@@ -140,7 +139,7 @@ class Keeper:
         if unknown:
             self.warnings.append(
                 f"The model has no class {listing(unknown)}, so those rows of "
-                f"{quoted(record.name)} count as mistakes. If that is a typing error, give them again."
+                f"{quoted(record.name)} count as mistakes. If it is a typo, give them again."
             )
 
 
@@ -151,7 +150,7 @@ def checked_limit(max_error: object) -> float:
 
 
 def prepare_folder(folder: Path) -> None:
-    """Create a watch's folder. Refuse one in which it would overwrite files that are not its own."""
+    """Create a watch's folder. Refuse one in which it would overwrite others' files."""
     taken = [name for name in (MODEL, PAGE, ANSWERS, SHEETS) if (folder / name).exists()]
     if taken and not (folder / DATABASE).exists():
         raise InputError(f"{folder} holds {taken[0]}, and is no watch. Give a new folder.")

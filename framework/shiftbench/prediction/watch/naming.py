@@ -29,7 +29,7 @@ class KnownCrowd:
 
 
 def recognise(
-    known: list[KnownCrowd], crowds: BatchCrowds, fitted: Fitted, batch: Encoded
+    known: list[KnownCrowd], crowds: BatchCrowds, batch: Encoded, fitted: Fitted
 ) -> tuple[Indices, list[KnownCrowd]]:
     """Return each row's index into the known crowds, and those with this batch's among them."""
     numbers, known = crowds.assign(batch), list(known)
