@@ -45,16 +45,16 @@ def folder(data, tmp_path):
 
 
 def test_the_example_has_a_growing_crowd_a_broken_column_and_an_alarm(data, folder):
-    weeks = [data / f"week-{week}.csv" for week in (5, 6, 8)]
+    weeks = [data / f"week-{week}.csv" for week in (5, 7, 8)]
     assert "No alarm" in run("watch", folder, *weeks).stdout
-    run("example", data, "--fill", sheet := folder / "sheets" / "week-8.csv")
+    run("example", data, "--fill", sheet := folder / "sheets" / "week-7.csv")
     [line] = run("watch", folder, "--labelled", sheet, status=3).stdout.splitlines()
     assert "'distance' is 1.61 times too small" in line
-    assert "ALARM since week-8" in line
+    assert "ALARM since week-7" in line
     crowds = [each["crowds"][0] for each in history(folder, 3)[2:]]
     assert {(each["name"], each["first_seen"]) for each in crowds} == {("crowd 0", "week-5")}
     assert crowds[2]["rows"] > 1.5 * crowds[0]["rows"]
-    assert "ALARM since week-8" in (folder / "index.html").read_text()
+    assert "ALARM since week-7" in (folder / "index.html").read_text()
 
 
 def test_a_batch_given_again_changes_nothing_and_keeps_its_labelled_sheet(data, folder, tmp_path):
@@ -134,7 +134,8 @@ def test_a_full_disk_loses_nothing(data, folder, monkeypatch):
 
 def test_two_commands_at_once_and_one_that_is_killed(data, folder):
     dying = (
-        "import os; from shiftbench.cli import main; from shiftbench.prediction.watch import keeper;"
+        "import os; from shiftbench.cli import main;"
+        "from shiftbench.prediction.watch import keeper;"
         "keeper.Keeper.draw = lambda *_: os._exit(9); main()"
     )
     programs = {3: ["-m", "shiftbench"], 4: ["-m", "shiftbench"], 5: ["-c", dying]}

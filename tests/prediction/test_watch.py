@@ -5,6 +5,7 @@ from itertools import product
 import numpy as np
 import pytest
 import scipy
+from sklearn.linear_model import LogisticRegression
 from streams import alarms
 
 import shiftbench as sb
@@ -28,7 +29,7 @@ def with_crowd(rows, count, centre):
 
 @pytest.fixture(scope="module")
 def model():
-    return sb.PQClassifier(model="logistic").fit(*draw(0, 1500))
+    return sb.PQClassifier(model=LogisticRegression()).fit(*draw(0, 1500))
 
 
 def week(watch, name, rows, labels, count=30):
@@ -149,7 +150,7 @@ def test_a_column_that_breaks_brings_the_guard_back(model):
     for seed in range(1, 4):
         week(watch, seed, *draw(seed, drift=2.5))
     assert watch.add("broken", draw(4)[0] * [1, 100, 1, 1, 1])["abstain"].mean() > 0.8
-    assert list(watch.history()[-1]["broken_columns"]) == ["x1"]
+    assert list(watch.history()[-1]["broken_columns"]) == ["column_2"]
 
 
 def test_a_crowd_keeps_its_name_when_another_outgrows_it(model):
