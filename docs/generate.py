@@ -131,8 +131,10 @@ def with_pasted_runs(text: str) -> str:
 
 
 def _run(line: str) -> str:
-    result = CliRunner().invoke(main, shlex.split(line, comments=True)[1:], catch_exceptions=False)
-    if result.exit_code:
+    command, _, status = line.partition("|| test $? =")
+    words = shlex.split(command, comments=True)[1:]
+    result = CliRunner().invoke(main, words, catch_exceptions=False)
+    if result.exit_code != int(status or 0):
         raise SystemExit(f"`{line}` failed:\n{result.output}")
     return result.output
 
