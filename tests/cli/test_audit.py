@@ -84,7 +84,7 @@ def test_text_in_a_sheet_stays_text(cli, tables):
 
 
 def test_a_target_without_labels_says_that_it_is_an_estimate(cli, tables):
-    tables()
+    tables(unlabelled=True)
     result = said(cli(f"{TRAIN} --target-error 0.05"))
     assert "estimated to have an error of at most 5.0%" in result
     assert "such a target was missed" in result

@@ -186,11 +186,11 @@ def test_the_stamped_tab_of_a_workbook_is_found(cli, saved):
 
 def test_an_estimate_does_not_override_the_filter_on_a_moved_batch(cli, tables):
     line = "predict train.csv test.csv --label outcome --model logistic"
-    tables(moved=1.0)
+    tables(moved=1.0, unlabelled=True)
     plain, loose = cli(line), cli(f"{line} --target-error 0.3")
     assert loose.stdout.count(",false,") <= plain.stdout.count(",false,") < 200
     assert "stay refused" in said(loose)
-    tables()
+    tables(unlabelled=True)
     assert "overrules the filter for" in said(cli(f"{line} --target-error 0.3"))
 
 

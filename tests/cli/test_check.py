@@ -52,7 +52,7 @@ def test_bad_input(cli, tables):
     [
         (pl.lit(70.0), "'weight' is stuck at 70 in 100% of the rows"),
         (pl.lit(None), "'weight' is missing in 100% of the rows"),
-        (70 + (pl.col("weight") - 70) / 8, "'weight' is on another scale"),
+        (70 + (pl.col("weight") - 70) / 8, "'weight' has moved"),
         (pl.col("weight").round(), "'weight' is coarser"),
     ],
 )

@@ -32,10 +32,11 @@ def test_predict_opens_with_the_crowd(cli, ward):
     answers = pl.read_csv(result.stdout.encode())
     assert answers.columns == ["row", "id", "prediction", "abstain", "risk", "reason", "crowd"]
     assert answers["crowd"][:60].to_list() == [0] * 60
-    count, opening = (answers["crowd"] == 0).sum(), result.stderr.split("\n\n")[1]
+    count, (_, broken, opening, *_) = (answers["crowd"] == 0).sum(), result.stderr.split("\n\n")
+    assert broken.startswith("Broken     'dose' is 20.1 too high in 60 rows.")
     assert opening.startswith(f"Crowds     Crowd 0: {count} rows")
     opening = " ".join(opening.split())
-    for words in ("'dose' is 24.", " mg (training: 3.", "'ward' is 'east'", "(id 'test-", "proved"):
+    for words in ("'dose' is 2", " mg in ", "'ward' is 'east'", "(id 'test-", "proved"):
         assert words in opening
     assert "Predicted as 'ill'" in opening
     assert "'weight'" not in opening

@@ -37,7 +37,7 @@ def fill_in(name):
 
 
 def test_a_clean_batch_keeps_the_confidence_and_the_warning(cli, tables):
-    tables()
+    tables(unlabelled=True)
     result = cli(PREDICT)
     said = one_screen(result)
     order = ["No crowd", "Certified", "confidence 95%", "Estimated", "no guarantee", "Measured"]

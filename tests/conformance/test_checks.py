@@ -116,6 +116,15 @@ def load(change):
     return broken(Digits, load=lambda self, rng: change(Digits.load(self, rng)))
 
 
+def finding(is_named):
+    class Named(plugin.Crowds):
+        def assign(self, rows):
+            return np.where(is_named(rows), 0, -1)
+
+    return broken(type(REGISTRY.build("crowd-finder", "kernel-filter")), find=lambda *_: Named())
+
+
+CORRECTOR = type(REGISTRY.build("corrector", "kernel-logistic"))
 WRONG = [
     ("spec_parses_back", "does not build an equal", broken(Gaussian, spec="broken(d=3)")),
     (
@@ -263,6 +272,24 @@ WRONG = [
         broken(MeanShift, attack=flip_every_label),
     ),
     ("clean_batches_are_accepted", "four", broken(MomentTest, adapt=lambda *_: Verdict(False))),
+    ("crowds_judge_each_row_alone", "assign", finding(lambda rows: rows[:, 0] > rows[:, 0].mean())),
+    ("a_far_crowd_is_named", "it names 0", finding(lambda rows: np.isnan(rows[:, 0]))),
+    ("clean_batches_have_no_crowd", "false discovery", finding(lambda rows: rows[:, 0] > 0)),
+    (
+        "distinct_rows_are_chosen",
+        "distinct positions",
+        broken(CORRECTOR, choose=lambda *_: np.array([0])),
+    ),
+    (
+        "a_new_class_is_learned",
+        "class_scores",
+        broken(CORRECTOR, correct=lambda self, feedback, rng: feedback.hypothesis),
+    ),
+    (
+        "cross_validation_leaves_each_label_out",
+        "its own label",
+        broken(CORRECTOR, cross_validate=lambda self, told, rng: np.eye(3)[told.class_indices]),
+    ),
 ]
 
 

@@ -12,7 +12,7 @@ import shiftbench as sb
 from shiftbench import conformance, plugin
 from shiftbench.testing import check_component
 
-PLUGINS = "--plugin far.py --plugin refit.py"
+PLUGINS = "--plugin far.py --plugin mender.py"
 
 
 def scaffold(kind):
@@ -28,13 +28,13 @@ def test_a_scaffold_conforms(kind, registry):
 
 def test_scaffolded_steps_change_what_predict_does_and_are_saved(cli):
     cli("example demo")
-    for name, kind in (("far", "crowd-finder"), ("refit", "corrector")):
+    for name, kind in (("far", "crowd-finder"), ("mender", "corrector")):
         cli(f"plugin new {name} --kind {kind}")
         shutil.copy(f"{name}/src/{name}/__init__.py", f"{name}.py")
     truth = pl.read_csv("demo/truth.csv")["digit"]
     train = "predict demo/train.csv demo/batch.csv --label digit --model logistic --degree 1"
     found = []
-    for name, options in (("own", "--crowd-finder far --corrector refit"), ("usual", "")):
+    for name, options in (("own", "--crowd-finder far --corrector mender"), ("usual", "")):
         first = cli(f"{train} --learner confidence --save {name} {options} {PLUGINS}")
         cli(f"label --load {name} demo/batch.csv --rows 60 --out {name}.csv {PLUGINS}")
         sheet = pl.read_csv(f"{name}.csv")

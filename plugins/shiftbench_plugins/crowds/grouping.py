@@ -26,7 +26,6 @@ FEWEST_ROWS = 8  # fewer are strays
 _CLEAN_ROWS, _NEIGHBOURS = 1_000, 100
 _CLUSTERED_ROWS, _ROWS_AT_ONCE = 600, 2_000
 _SAME_CROWD = 0.3  # the cosine above which two mean departures are those of one crowd
-_TIGHT, _IN_TIGHT = 0.75, 0.3  # a cluster's spread beside its crowd's, and the share in such
 _SMALLEST_KIND = 0.04  # of a crowd
 _ONE_KIND = 0.05  # a smaller spread of departures is not divided
 _ALIKE = 0.12  # the least cosine of a row's departure with its crowd's
@@ -104,26 +103,17 @@ class Grouping(Storable):
         return np.where(cosines.max(axis=1) > _ALIKE, cosines.argmax(axis=1), NO_CROWD)
 
 
-def _kinds(points: Floats) -> list[Floats]:
-    """Return the direction of each dense cluster of some departures, or of all as one.
-
-    They are several kinds only if many of the rows lie in clusters that are tight beside the whole.
-    """
+def _kinds(points: Floats) -> Floats:
+    """Return the direction of each dense cluster of some departures, or of all as one."""
     from sklearn.cluster import HDBSCAN
 
-    if len(points) < 2 * FEWEST_ROWS or _spread(points) < _ONE_KIND:
-        return [points.sum(axis=0)]
+    whole = points.sum(axis=0, keepdims=True)
+    if len(points) < 2 * FEWEST_ROWS or points.var(axis=0).sum() < _ONE_KIND:
+        return whole
     fewest = max(FEWEST_ROWS, int(_SMALLEST_KIND * len(points)))
-    labels = HDBSCAN(fewest, min_samples=4, copy=True).fit_predict(points)
-    clusters = [points[labels == label] for label in range(labels.max() + 1)]
-    tight = [each for each in clusters if _spread(each) <= _TIGHT * _spread(points)]
-    if len(tight) < 2 or sum(map(len, tight)) < _IN_TIGHT * len(points):
-        return [points.sum(axis=0)]
-    return [each.sum(axis=0) for each in clusters]
-
-
-def _spread(points: Floats) -> float:
-    return float(points.var(axis=0).sum())
+    labels = HDBSCAN(fewest, allow_single_cluster=True, copy=True).fit_predict(points)
+    kinds = [points[labels == label].sum(axis=0) for label in range(labels.max() + 1)]
+    return np.array(kinds) if len(kinds) > 1 else whole
 
 
 def _unit(vectors: Floats) -> Floats:

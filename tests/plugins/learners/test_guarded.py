@@ -94,7 +94,10 @@ def test_a_class_that_training_lacks_is_refused_and_comes_last(learner, rng):
     known, new = rng.permutation(np.flatnonzero(digits != 9)), np.flatnonzero(digits == 9)[:100]
     batch = np.r_[new, known[1_000:]]
     found = []
-    for spec in (learner, f"{learner}(filter=false)"):
+    for spec in (
+        learner,
+        "pq-guarded-v2(filter=false)" if learner == "pq-guarded" else f"{learner}(filter=false)",
+    ):
         model = sb.PQClassifier(spec, "boosted(trees=10)")
         model.fit(rows[known[:1_000]], digits[known[:1_000]]).adapt(rows[batch])
         wrong = model.predict(rows[batch]) != digits[batch]

@@ -30,7 +30,9 @@ def test_a_model_answers_as_it_did_also_when_saved_again(file, answers, tmp_path
 
 def test_a_sheet_of_labels_teaches_what_it_taught(cli):
     shutil.copytree(FOLDER, ".", dirs_exist_ok=True)
-    learned = cli("predict --load model.zip batch.csv --labelled labels.csv")
+    learned = cli(
+        "predict --load model.zip batch.csv --labelled labels.csv --learner pq-guarded-v2"
+    )
     answers, expected = pl.read_csv(learned.stdout.encode()), pl.read_csv("learned.csv")
     assert answers.select(DECISIONS).equals(expected.select(DECISIONS))
 

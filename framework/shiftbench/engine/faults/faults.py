@@ -78,6 +78,7 @@ class ColumnFaults(Storable):
 
     @property
     def faults(self) -> list[Fault]:
+        """Each broken column's fault."""
         return [fault for each in self.spoiled for fault in each.faults]
 
     @remembered

@@ -90,7 +90,9 @@ def _stamps(table: Table) -> dict[int, tuple[Stamp, int]]:
     def in_column(cells: pl.Series) -> dict[int, re.Match[str]]:
         if cells.dtype != pl.String:
             return {}
-        lines = cells.str.contains("(?i)audit_m").fill_null(False).arg_true().to_list()
+        lines = (
+            cells.alias("stamps").str.contains("(?i)audit_m").fill_null(False).arg_true().to_list()
+        )
         found = ((line, PATTERN.fullmatch(cells[line].strip().lower())) for line in lines)
         return {line: match for line, match in found if match}
 
