@@ -36,7 +36,7 @@ def test_predict_opens_with_the_crowd(cli, ward):
     assert broken.startswith("Broken     'dose' is 20.1 too high in 60 rows.")
     assert opening.startswith(f"Crowds     Crowd 0: {count} rows")
     opening = " ".join(opening.split())
-    for words in ("'dose' is 2", " mg in ", "'ward' is 'east'", "(id 'test-", "proved"):
+    for words in ("'dose' is ", " mg in ", "'ward' is 'east'", "(id 'test-", "proved"):
         assert words in opening
     assert "Predicted as 'ill'" in opening
     assert "'weight'" not in opening

@@ -107,7 +107,7 @@ def _kinds(points: Floats) -> Floats:
     """Return the direction of each dense cluster of some departures, or of all as one."""
     from sklearn.cluster import HDBSCAN
 
-    whole = points.sum(axis=0, keepdims=True)
+    whole: Floats = points.sum(axis=0, keepdims=True)
     if len(points) < 2 * FEWEST_ROWS or points.var(axis=0).sum() < _ONE_KIND:
         return whole
     fewest = max(FEWEST_ROWS, int(_SMALLEST_KIND * len(points)))
