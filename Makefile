@@ -64,11 +64,7 @@ site: .venv/site-installed
 # It goes on where it was stopped. Delete a folder if its suite has lost trials.
 # `make publish PUBLISHED=pq` rebuilds one suite.
 publish: setup
-	set -e; for suite in $(PUBLISHED); do \
-	    $(BIN)/shiftbench run $$suite --out results/published/$$suite; \
-	    $(BIN)/shiftbench export results/published/$$suite --format parquet \
-	        --out plugins/shiftbench_plugins/suites/published/$$suite.parquet; \
-	done
+	$(BIN)/python benchmarks/publish.py $(PUBLISHED)
 	$(BIN)/python docs/generate.py
 
 figures: setup

@@ -20,7 +20,7 @@ from shiftbench.benchmark.identity.fingerprint import Fingerprints
 from shiftbench.benchmark.identity.versions import Versions
 from shiftbench.benchmark.suite import plan
 
-SUITES = ("pq", "tds", "nasty", "real", "untuned", "crowds", "estimate", "local")
+SUITES = ("arena", "paper", "pq", "tds", "nasty", "real", "untuned", "crowds", "estimate", "local")
 FIXTURES = Path(__file__).parents[2] / "fixtures"
 LEARNER = "que(removed=0.01)"
 
