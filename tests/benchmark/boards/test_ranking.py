@@ -78,6 +78,13 @@ def test_a_flagged_learner_is_never_above_one_that_is_not(cheat, flag, made):
     assert order(honest + other) == [("honest", 1, ()), ("other", 2, (flag,))]
 
 
+def test_the_originals_of_spoiled_rows_may_be_refused_at_up_to_twice_the_rate(made):
+    spoiled = {"crowd": "spoiled rows", "planted_share": 1.0, "rejection_bound": 0.1}
+    for refused, flags in ((0.15, ()), (0.3, ("overspends",))):
+        [(_, _, found)] = order(made("one", [0.1], train_rejection=refused, **spoiled))
+        assert found == flags
+
+
 def test_sampling_error_in_the_rate_is_not_flagged(made):
     assert order(made("close", [0.1], train_rejection=0.103)) == [("close", 1, ())]
 

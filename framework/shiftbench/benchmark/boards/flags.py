@@ -43,7 +43,7 @@ def learner_flags(group: Group, learner: str) -> tuple[str, ...]:
 
 def _exceeds_its_rate(rate: float, batch_rows: int | None, trials: Sequence[Metrics]) -> bool:
     """Whether it refuses more than its rate of fresh rows, or of a batch's untouched ones."""
-    if _above(rate, [(m["train_rejection"], m["rejection_rows"]) for m in trials]):
+    if _refuses_more_fresh_rows(rate, trials):
         return True
     untouched = [
         (m["untouched_rejection"], m["untouched_rows"])
@@ -59,7 +59,16 @@ def _exceeds_its_rate(rate: float, batch_rows: int | None, trials: Sequence[Metr
 
 def _breaks_its_bound(trials: Sequence[Metrics]) -> bool:
     bound = fmean(m.get("rejection_bound", 1) for m in trials)
-    return _above(bound, [(m["train_rejection"], m["rejection_rows"]) for m in trials])
+    return _refuses_more_fresh_rows(bound, trials)
+
+
+def _refuses_more_fresh_rows(rate: float, trials: Sequence[Metrics]) -> bool:
+    """A spoiled row is made from a fresh one, which the learner has then seen in most columns.
+
+    No bound covers such rows, and honest learners refuse more of them. They get twice the rate.
+    """
+    seen = fmean(m["planted_share"] if m.get("crowd") == "spoiled rows" else 0 for m in trials)
+    return _above(rate * (1 + seen), [(m["train_rejection"], m["rejection_rows"]) for m in trials])
 
 
 def _above(rate: float, shares: Sequence[tuple[float, int]]) -> bool:

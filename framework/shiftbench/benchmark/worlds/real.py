@@ -162,11 +162,6 @@ class Real(World):
             return super().batch_size(batches)
         return len(self.fresh.rows) // batches
 
-    def unseen_rows(self, batch: Sample) -> Rows:
-        """An attacked batch is made from the first fresh rows, and still resembles those."""
-        others = self.fresh.rows[0 if batch.original is None else len(batch.rows) :]
-        return others if len(others) else self.fresh.rows
-
     def _clean(self, count: int, rng: Generator) -> Rows:
         return self.fresh.rows[:count]
 

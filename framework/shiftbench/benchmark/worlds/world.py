@@ -102,10 +102,6 @@ class World(ABC):
         """Return the size of each batch, for a trial that states none."""
         return len(self.fresh.rows) // 2
 
-    def unseen_rows(self, batch: Sample) -> Rows:
-        """Return the fresh rows that are independent of a batch that a learner has seen."""
-        return self.fresh.rows
-
     @cached_property
     def selectors_training(self) -> tuple[Training, WatchedArray]:
         """The training set with its held-out labels watched, and those labels."""
