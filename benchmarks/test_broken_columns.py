@@ -13,13 +13,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def tables(variable, options=""):
-    """Yield a model, a clean batch, its labels and the test rows, for each table of a list."""
+    """Yield a model, a clean batch, its labels and rows of a new class, for each table of a list."""
     for name in VARIABLES[variable].replace(",", " ").split():
         rng = np.random.default_rng(0)
         pair = REGISTRY.build("dataset", f"subset(rows=2000, dataset={name}{options})").load(rng)
         batch, known = np.split(rng.permutation(len(pair.train_rows)), [pair.batch_rows])
         model = sb.PQClassifier().fit(pair.train_rows[known], pair.train_labels[known])
-        yield model, pair.train_rows[batch], pair.train_labels[batch], pair.test_rows
+        new = pair.test_rows[~np.isin(pair.test_labels, pair.train_labels)]
+        yield model, pair.train_rows[batch], pair.train_labels[batch], new
 
 
 def test_faults(report):
@@ -51,6 +52,7 @@ def test_faults(report):
 def test_a_new_class(report):
     blamed = []
     for model, rows, _, new in tables("many_classes", ", hold_out=true"):
+        assert len(new)
         blamed.append(bool(model.broken_columns(np.vstack([rows, new[: len(rows) // 6]]))))
     report("batches with a new class and a column blamed", np.mean(blamed), at_most=0.1)
     assert len(blamed) >= 20

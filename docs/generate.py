@@ -13,6 +13,7 @@ from contextlib import chdir
 from functools import cache
 from pathlib import Path
 
+from claims import claims, draw_dimension
 from click.testing import CliRunner
 
 from shiftbench.benchmark.boards.names import without_model
@@ -20,6 +21,7 @@ from shiftbench.benchmark.boards.ranking import Board, Standing, in_reading_orde
 from shiftbench.benchmark.boards.results import Results
 from shiftbench.benchmark.boards.text import markdown_table
 from shiftbench.cli import main
+from shiftbench.components.defaults import EARLIER_LEARNER
 from shiftbench.components.hooks import KINDS
 from shiftbench.components.parameters import parameters
 from shiftbench.components.registry import Registry
@@ -88,7 +90,7 @@ def headline(*suites: str) -> Iterator[str]:
     """Yield, for each board, the default or else our best beside the best baseline."""
     rows = []
     for board in (board for suite in suites for board in _boards(suite)):
-        field = [each for each in board.standings if each.tested]
+        field = [e for e in board.standings if e.tested and _name(e) != EARLIER_LEARNER]
         ours = [each for each in field if not _is_baseline(each)]
         baseline = next(filter(_is_baseline, field), None)
         if ours and baseline:
@@ -101,8 +103,25 @@ def headline(*suites: str) -> Iterator[str]:
     yield markdown_table(headers, [False, True, False, False, False], rows)
 
 
+def parts(suite: str) -> Iterator[str]:
+    """Yield the default beside its earlier version, itself without the filter, and confidence."""
+    rivals, rows = (EARLIER_LEARNER, "pq-guarded without its filter", "confidence"), []
+    for board in _boards(suite):
+        named = {_name(each): each for each in board.standings}
+        if own := named.get("the default"):
+            verdicts = (_verdict(board, own, named[rival]).partition(" (")[0] for rival in rivals)
+            rows.append([f"{board.name}: {board.criterion.title}", *verdicts])
+    headers = [
+        "The default is",
+        "against its earlier version",
+        "against filter=false",
+        "against confidence",
+    ]
+    yield markdown_table(headers, [False] * 4, rows)
+
+
 _MAKERS: dict[str, Callable[..., Iterator[str]]] = {
-    make.__name__: make for make in (catalogue, headline)
+    make.__name__: make for make in (catalogue, claims, headline, parts)
 }
 
 
@@ -152,6 +171,7 @@ def draw_crowd(folder: Path, picture: Path) -> None:
 
 
 if __name__ == "__main__":
+    draw_dimension(DOCS / "figures" / "dimension.png")
     for page in (DOCS.parent / "README.md", *sorted(DOCS.glob("*.md"))):
         with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
             page.write_text(with_pasted_runs(regenerated(page.read_text("utf-8"))), "utf-8")
