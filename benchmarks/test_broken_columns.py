@@ -13,7 +13,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
 def tables(variable, options=""):
-    """Yield a model, a clean batch, its labels and rows of a new class, for each table of a list."""
+    """For each table of a list, yield a model, a clean batch, its labels and a new class."""
     for name in VARIABLES[variable].replace(",", " ").split():
         rng = np.random.default_rng(0)
         pair = REGISTRY.build("dataset", f"subset(rows=2000, dataset={name}{options})").load(rng)

@@ -61,7 +61,7 @@ def draw_dimension(picture: Path) -> None:
     trials = _trials("dimension").filter(setting="pq").sort("distribution.d")
     panels = {}
     for title, column in (("selective error", "ranked_selective_error"), ("seconds", "seconds")):
-        lines = []
+        lines: list[charts.Line] = []
         for (concept, learner), part in trials.sort("concept.name", "learner.name").group_by(
             "concept.name", "learner.name", maintain_order=True
         ):
