@@ -90,8 +90,7 @@ def _charts(history: Sequence[Entry], limit: float) -> Iterator[tuple[str, str]]
         line(2, "estimated", estimates, dashed=True),
         line(1, "limit", [limit] * len(history), dashed=True),
     ]
-    alarm = " The dotted line is the alarm." if raised else ""
-    yield f"The error, with its 95% band.{alarm}", chart("error", lines)
+    yield "The error, with its 95% band", chart("error", lines)
     for name in history[-1]["classes"]:
         lines = []
         for at, metric in enumerate(("precision", "recall")):
