@@ -103,6 +103,15 @@ def test_mistakes_that_are_reported_first_raise_no_alarm(model):
     assert not last["alarm"]
 
 
+def test_a_placeholder_is_no_mistake(model):
+    watch, (rows, labels) = sb.Watch(model, 0.1), draw(1)
+    watch.add("a", rows)
+    checked = watch.rows_to_check("a")
+    watch.label("a", checked, [*labels[checked[:10]], *["pending", "skip", -1, "unknown"] * 5])
+    [entry] = watch.history()
+    assert (entry["labelled"], entry["error"], entry["alarm"]) == (10, 0, False)
+
+
 def test_a_further_draw_allows_for_the_rows_that_are_gone(model):
     """All the mistakes of a batch at the limit may be in what the first draw has left."""
     watch, (rows, labels) = sb.Watch(model, 0.2), draw(1, 100)

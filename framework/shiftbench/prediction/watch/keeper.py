@@ -22,7 +22,9 @@ from shiftbench.prediction.watch.records import Draw, Record
 from shiftbench.prediction.watch.scoring import scored
 from shiftbench.prediction.watch.store import DATABASE, Transaction
 from shiftbench.tables.encoder import Encoded
-from shiftbench.tables.labels import NO_LABEL
+from shiftbench.tables.labels import NO_LABEL, LabelCoding
+from shiftbench.tables.table import as_table
+from shiftbench.tables.typed_labels import as_meant
 from shiftbench.tables.wording import counted, listing, quoted
 
 MODEL, PAGE, ANSWERS, SHEETS = "model.zip", "index.html", "answers", "sheets"
@@ -98,7 +100,7 @@ class Keeper:
 
     def label(self, name: str, labels: dict[int, str]) -> None:
         """Store labels by their rows. A later label of a row replaces the earlier one."""
-        record = self.find(name)
+        record, labels = self.find(name), _without_placeholders(labels, self.fitted.label_coding)
         earlier = self.stored.labels(record)
         if not (new := {row: text for row, text in labels.items() if earlier.get(row) != text}):
             return
@@ -141,6 +143,16 @@ class Keeper:
                 f"The model has no class {listing(unknown)}, so those rows of "
                 f"{quoted(record.name)} count as mistakes. If it is a typo, give them again."
             )
+
+
+def _without_placeholders(labels: dict[int, str], coding: LabelCoding) -> dict[int, str]:
+    """Leave out words such as "pending" and "skip", which as mistakes could raise a false alarm."""
+    if not labels:
+        return labels
+    texts = as_meant(labels.values(), coding)
+    column = as_table(pl.DataFrame({coding.column: texts}))
+    found = zip(labels, texts, coding.match_column(column).indices, strict=True)
+    return {row: text for row, text, index in found if index != NO_LABEL}
 
 
 def checked_limit(max_error: object) -> float:
