@@ -1,9 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 PUBLISHED := arena paper pq tds nasty real untuned crowds estimate local
-PYTEST := pytest --numprocesses 2 --dist worksteal
+PYTEST := pytest --numprocesses 3 --dist worksteal
 
-.PHONY: setup run test test-oldest test-newest constraints bench docs site publish figures
+.PHONY: setup run test lint pytest test-oldest test-newest constraints bench docs site publish figures
 
 setup: .venv/installed
 
@@ -16,11 +16,15 @@ run: setup
 	$(BIN)/shiftbench run quick
 
 # Many tests start workers. Where Python writes no bytecode, each would compile the source again.
-test: setup
+test: lint pytest
+
+lint: setup
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: setup
 	$(BIN)/python -m compileall -q framework plugins
 	$(BIN)/$(PYTEST)
 

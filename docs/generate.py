@@ -150,7 +150,7 @@ def with_pasted_runs(text: str) -> str:
 
 
 def _run(line: str) -> str:
-    command, _, status = line.partition("|| test $? =")
+    command, _, status = line.partition("# exit status")
     words = shlex.split(command, comments=True)[1:]
     result = CliRunner().invoke(main, words, catch_exceptions=False)
     if result.exit_code != int(status or 0):

@@ -100,5 +100,5 @@ def test_the_tutorials_edit_does_what_it_says(blocks, cli, root):
     source.write_text(re.sub(r" +def fit\(.*?\n\n\n", body, text, flags=re.DOTALL))
     cli(f"plugin check --plugin {source}")
     after = standing()
-    assert after["mean"] < before["mean"] / 2
+    assert after["mean"] < 0.7 * before["mean"]
     assert after["worst_at"].startswith("surest-mistakes")

@@ -101,7 +101,7 @@ class Careless(scaffold("corrector").Example):
 @pytest.mark.parametrize(
     ("component", "failures"),
     [
-        (AlwaysATenth(), "each_row_alone.*a_far_crowd.*clean_batches"),
+        (AlwaysATenth(), "each_row_alone.*clean_batches"),
         (Careless(), "distinct_rows.*a_new_class.*cross_validation"),
     ],
 )

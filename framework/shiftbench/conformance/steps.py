@@ -39,7 +39,7 @@ def a_far_crowd_is_named(finder: CrowdFinder, registry: Registry) -> None:
     named = np.asarray(_find(finder, _training(), batch).assign(batch)) != NO_CROWD
     found, ordinary = named[:_CROWD].sum(), named[_CROWD:].sum()
     expect(
-        found > _CROWD / 3 and ordinary < found / 2,
+        found > 0.4 * _CROWD and ordinary < found / 2,
         f"Of {_CROWD} rows that lie 8 standard deviations away it names {found}, and with them "
         f"{ordinary} ordinary rows. Give -1 to the rows that are like the reference.",
     )

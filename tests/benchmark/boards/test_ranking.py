@@ -80,9 +80,10 @@ def test_a_flagged_learner_is_never_above_one_that_is_not(cheat, flag, made):
 
 def test_the_originals_of_spoiled_rows_may_be_refused_at_up_to_twice_the_rate(made):
     spoiled = {"crowd": "spoiled rows", "planted_share": 1.0, "rejection_bound": 0.1}
+    areas = {"aurc": 0.1, "confidence_aurc": 0.1}
     for refused, flags in ((0.15, ()), (0.3, ("overspends",))):
-        [(_, _, found)] = order(made("one", [0.1], train_rejection=refused, **spoiled))
-        assert found == flags
+        records = made("one", [0.1], train_rejection=refused, **spoiled, **areas)
+        assert order(records) == [("one", 1, flags)]
 
 
 def test_sampling_error_in_the_rate_is_not_flagged(made):
