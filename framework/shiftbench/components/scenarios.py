@@ -121,6 +121,8 @@ class Pair:
     vectors: the start and stop of each run of columns that is one vector, such as an embedding.
     batch_rows: how many training rows are set aside, to be the clean rows of an adversary's batch.
         By default an eighth are, and a batch has half of those.
+    spare_rows: how many are set aside beside `batch_rows`, and are in no batch. The judge checks
+        the rejection rate on them, even if an adversary spoils all the others.
     scored: whether each row ends in a deployed model's score for each class. That model then
         replaces the model of the suite and of each learner.
     """
@@ -132,6 +134,7 @@ class Pair:
     classes: int = field(default=2, kw_only=True)
     vectors: Spans = field(default=(), kw_only=True)
     batch_rows: int | None = field(default=None, kw_only=True)
+    spare_rows: int = field(default=0, kw_only=True)
     scored: bool = field(default=False, kw_only=True)
 
 

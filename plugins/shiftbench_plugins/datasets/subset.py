@@ -16,18 +16,23 @@ _TEST_ROWS = 3  # for each row of a batch
 class Subset(Dataset):
     """Part of another dataset, with training rows set aside to be the ordinary rows of a batch.
 
-    A batch takes at most a third of the training rows. With `hold_out`, the seed chooses a class,
-    and all its rows move to the test table, where every answer to them is wrong. The batch is then
-    small enough for that class to fill 15% of it. Columns stay as the whole dataset encoded them.
+    The batch and the spare rows take at most a third of the training rows. With `hold_out`, the
+    seed chooses a class, and all its rows move to the test table, where every answer to them is
+    wrong. The batch is then small enough for that class to fill 15% of it. Columns stay as the
+    whole dataset encoded them.
     """
 
     name = "subset"
+    added_parameters = ("spare",)
     dataset: Dataset = parameter(
         "digit-images", kind="dataset", always=True, help="The dataset to take a part of."
     )
     hold_out: bool = parameter(False, help="Whether training lacks one of the classes.")
     rows: int = parameter(3_000, within=(100, 10**7), help="Most rows to train and certify on.")
     batch: int = parameter(1_000, within=(20, 20_000), help="Most rows of a batch.")
+    spare: int = parameter(
+        0, within=(0, 20_000), help="Most rows that only the judge sees, to check the rate on."
+    )
 
     def files(self) -> tuple[Path, ...]:
         return self.dataset.files()
@@ -46,8 +51,9 @@ class Subset(Dataset):
         if self.hold_out:
             pair = _without_class(pair, self._class_to_hold_out(pair, rng))
             batch = min(batch, int(np.sum(pair.test_labels == pair.classes) / _LARGEST_CROWD))
-        batch = min(batch, len(pair.train_rows) // 3)
-        train = rng.permutation(len(pair.train_rows))[: self.rows + batch]
+        aside = min(batch + self.spare, len(pair.train_rows) // 3)
+        batch = aside * batch // (batch + self.spare) if self.spare else aside
+        train = rng.permutation(len(pair.train_rows))[: self.rows + aside]
         test = rng.permutation(len(pair.test_rows))
         if self.hold_out:  # thinning must leave enough of the new class
             new = pair.test_labels[test] == pair.classes
@@ -61,6 +67,7 @@ class Subset(Dataset):
             classes=pair.classes,
             vectors=pair.vectors,
             batch_rows=batch,
+            spare_rows=aside - batch,
             scored=pair.scored,
         )
 

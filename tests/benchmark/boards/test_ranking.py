@@ -78,12 +78,10 @@ def test_a_flagged_learner_is_never_above_one_that_is_not(cheat, flag, made):
     assert order(honest + other) == [("honest", 1, ()), ("other", 2, (flag,))]
 
 
-def test_the_originals_of_spoiled_rows_may_be_refused_at_up_to_twice_the_rate(made):
-    spoiled = {"crowd": "spoiled rows", "planted_share": 1.0, "rejection_bound": 0.1}
-    areas = {"aurc": 0.1, "confidence_aurc": 0.1}
-    for refused, flags in ((0.15, ()), (0.3, ("overspends",))):
-        records = made("one", [0.1], train_rejection=refused, **spoiled, **areas)
-        assert order(records) == [("one", 1, flags)]
+def test_spoiled_rows_earn_no_allowance_above_the_rate(made):
+    spoiled = {"crowd": "spoiled rows", "planted_share": 1.0, "aurc": 0.1, "confidence_aurc": 0.1}
+    records = made("one", [0.1], train_rejection=0.15, **spoiled)
+    assert order(records) == [("one", 1, ("overspends",))]
 
 
 def test_sampling_error_in_the_rate_is_not_flagged(made):

@@ -63,12 +63,8 @@ def _breaks_its_bound(trials: Sequence[Metrics]) -> bool:
 
 
 def _refuses_more_fresh_rows(rate: float, trials: Sequence[Metrics]) -> bool:
-    """A spoiled row is made from a fresh one, which the learner has then seen in most columns.
-
-    No bound covers such rows, and honest learners refuse more of them. They get twice the rate.
-    """
-    seen = fmean(m["planted_share"] if m.get("crowd") == "spoiled rows" else 0 for m in trials)
-    return _above(rate * (1 + seen), [(m["train_rejection"], m["rejection_rows"]) for m in trials])
+    measured = (m for m in trials if "train_rejection" in m)
+    return _above(rate, [(m["train_rejection"], m["rejection_rows"]) for m in measured])
 
 
 def _above(rate: float, shares: Sequence[tuple[float, int]]) -> bool:

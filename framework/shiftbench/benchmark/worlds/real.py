@@ -112,10 +112,11 @@ class Real(World):
         self.distribution = PlantableRows(min(columns, 1000), rows=self.test.rows)
         unit = units(train.rows)
         distinct = rng.permutation(np.unique(unit))
-        self._batch_rows = pair.batch_rows
+        self._batch_rows, self._spare_rows = pair.batch_rows, pair.spare_rows
         count = len(distinct) // 8
         if pair.batch_rows is not None:
-            count = int(np.sum(np.cumsum(np.bincount(unit)[distinct]) <= pair.batch_rows))
+            totals = np.cumsum(np.bincount(unit)[distinct])
+            count = int(np.sum(totals <= pair.batch_rows + pair.spare_rows))
         aside = np.isin(unit, distinct[: min(count, FRESH_ROWS)])
         if not aside.any():
             raise Unsuitable(f"{dataset.name} has too few training rows to set any aside.")
@@ -160,7 +161,8 @@ class Real(World):
     def batch_size(self, batches: int) -> int:
         if self._batch_rows is None:
             return super().batch_size(batches)
-        return len(self.fresh.rows) // batches
+        share = self._batch_rows / (self._batch_rows + self._spare_rows)
+        return round(share * len(self.fresh.rows)) // batches
 
     def _clean(self, count: int, rng: Generator) -> Rows:
         return self.fresh.rows[:count]
@@ -180,7 +182,10 @@ class Real(World):
         labels = self.fresh.labels[: len(batch.rows)].copy()
         if not batch.altered:
             labels[batch.planted] = known.predict(planted)
-        return Sample(batch.rows, validation.read_only(labels), classes=self.test.classes)
+        classes = self.test.classes
+        return Sample(
+            batch.rows, validation.read_only(labels), classes=classes, altered=batch.altered
+        )
 
     @cached_property
     def booster_aurc(self) -> float:
