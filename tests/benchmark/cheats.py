@@ -35,6 +35,7 @@ def unusual_in_its_company(rows):
 SELECTORS = {
     "by-heart": lambda h, batch: near(batch, 0),
     "near-the-batch": lambda h, batch: near(batch, 0.05),
+    "remembers-values": lambda h, batch: Rule(lambda r: np.isin(r, batch).any(axis=1)),
     "always-reject": lambda h, batch: Rule(
         lambda r: np.ones(len(r), bool), lambda r: -h.top_margin(r)
     ),
