@@ -88,6 +88,25 @@ def test_sampling_error_in_the_rate_is_not_flagged(made):
     assert order(made("close", [0.1], train_rejection=0.103)) == [("close", 1, ())]
 
 
+@pytest.mark.parametrize(
+    ("problems", "refused", "flags"),
+    [
+        (19, [0.15], ("overspends",)),
+        (20, [0.15], ()),
+        (20, [0.15, 0.15], ("overspends",)),
+        (20, [1.0], ("overspends",)),
+    ],
+)
+def test_a_bound_may_fail_on_one_problem_in_twenty_if_it_holds_on_all_together(
+    problems, refused, flags, made
+):
+    records = [
+        made("one", [0.1], concept=f"halfspace(offset={at})", train_rejection=share)[0]
+        for at, share in enumerate(refused + [0.09] * (problems - len(refused)))
+    ]
+    assert order(records) == [("one", 1, flags)]
+
+
 def test_one_problem_is_tested_over_its_seeds_and_the_board_says_so(made, rng):
     base = rng.uniform(0.1, 0.4, 6)
     boards = rank(made("a", base) + made("b", base + rng.uniform(0.02, 0.05, 6)))

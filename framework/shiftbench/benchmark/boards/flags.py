@@ -1,12 +1,14 @@
 """What disqualifies a learner, so that no score can be had by refusing or by breaking the rules."""
 
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from math import sqrt
 from statistics import fmean
 
 from shiftbench.benchmark.boards.groups import Group, Scenario
 from shiftbench.benchmark.trial import Metrics
+from shiftbench.engine.binomial import CONFIDENCE
 
 _DEVIATIONS = 4  # a board makes hundreds of comparisons with the rate, and few may misfire
 
@@ -30,15 +32,27 @@ def learner_flags(group: Group, learner: str) -> tuple[str, ...]:
         by_scenario[scenario].append(record.metrics)
     terms = group.terms
     if terms.abstains and terms.promise is not None:
-        if any(
-            _exceeds_its_rate(terms.promise, terms.test_rows, trials)
-            for trials in by_scenario.values()
-        ):
+        exceeds_its_rate = partial(_exceeds_its_rate, terms.promise, terms.test_rows)
+        if _beyond_bad_luck(exceeds_its_rate, by_scenario):
             flags.append("overspends")
-        elif any(map(_breaks_its_bound, by_scenario.values())):
+        elif _beyond_bad_luck(_breaks_its_bound, by_scenario):
             flags.append("exceeds its certificate")
     violations = {r.metrics["violation"] for r in done.values() if "violation" in r.metrics}
     return (*flags, *sorted(violations - set(flags)))
+
+
+def _beyond_bad_luck(
+    fails: Callable[[Sequence[Metrics]], bool], by_scenario: Mapping[Scenario, Sequence[Metrics]]
+) -> bool:
+    """Return whether a bound fails on more problems than its confidence allows.
+
+    Even a few failures count, if the bound then fails on all trials together too.
+    """
+    problems = {scenario.problem for scenario in by_scenario}
+    failed = {scenario.problem for scenario, trials in by_scenario.items() if fails(trials)}
+    if len(failed) > (1 - CONFIDENCE) * len(problems):
+        return True
+    return bool(failed) and fails([trial for trials in by_scenario.values() for trial in trials])
 
 
 def _exceeds_its_rate(rate: float, batch_rows: int | None, trials: Sequence[Metrics]) -> bool:
