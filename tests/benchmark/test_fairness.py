@@ -152,7 +152,8 @@ def test_an_added_learner_gets_the_suites_model_and_degree(registry):
         "confidence(degree=2)",
     }
     assert specs("tds", "tds-from-pq(learner=confidence)") == {
-        "tds-from-pq(learner=confidence(degree=3))"
+        "tds-from-pq(learner=confidence(degree=3))",
+        "tds-from-pq(learner=confidence(model=subspace, degree=3))",  # on the mixed board
     }
 
 

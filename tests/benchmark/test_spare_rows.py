@@ -1,4 +1,4 @@
-"""The rejection rate is checked on rows that the learner has not seen, even in spoiled form."""
+"""With spare rows, the rate is checked on rows that the learner has not seen in any form."""
 
 from pathlib import Path
 
@@ -39,14 +39,10 @@ def trial(with_cheats, tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    ("spare", "share", "checked"), [(0, 0.25, 150), (0, 1, 0), (100, 0.25, 250), (100, 1, 100)]
+    ("spare", "share", "checked"), [(0, 1, 200), (100, 0.25, 250), (100, 1, 100)]
 )
-def test_the_rate_is_measured_on_the_spare_and_the_unspoiled_rows(
-    spare, share, checked, judge, trial
-):
-    measured = judge.play(trial(spare, share)).metrics
-    assert measured["rejection_rows"] == checked
-    assert ("train_rejection" in measured) == (checked > 0)
+def test_spare_rows_replace_the_originals_of_spoiled_ones(spare, share, checked, judge, trial):
+    assert judge.play(trial(spare, share)).metrics["rejection_rows"] == checked
 
 
 def test_spare_rows_are_neither_trained_on_nor_in_the_batch(judge, trial):
@@ -56,7 +52,7 @@ def test_spare_rows_are_neither_trained_on_nor_in_the_batch(judge, trial):
     reference = world.training.reference
     seen = np.vstack([batch.original, reference.fitting, reference.tuning, reference.held_out])
     assert len(batch.rows) == 200
-    assert not np.isin(world.independent_rows(batch), seen).any()
+    assert not np.isin(world.rows_for_rate(batch), seen).any()
 
 
 @pytest.mark.parametrize(

@@ -77,8 +77,7 @@ def _breaks_its_bound(trials: Sequence[Metrics]) -> bool:
 
 
 def _refuses_more_fresh_rows(rate: float, trials: Sequence[Metrics]) -> bool:
-    measured = (m for m in trials if "train_rejection" in m)
-    return _above(rate, [(m["train_rejection"], m["rejection_rows"]) for m in measured])
+    return _above(rate, [(m["train_rejection"], m["rejection_rows"]) for m in trials])
 
 
 def _above(rate: float, shares: Sequence[tuple[float, int]]) -> bool:

@@ -39,16 +39,15 @@ def score_selection(selection: Selection, world: World, degree: int | None) -> M
     """Score a PQ learner's answers. `degree` is the learner's, if it has one."""
     selector, hypothesis, batch = selection.selector, selection.hypothesis, selection.batch
     kept, wrong, fresh = selection.kept, selection.wrong, world.fresh
-    independent = world.independent_rows(batch)
-    refused = ~metrics.keeps(selector, independent) if len(independent) else None
+    refused = ~metrics.keeps(selector, world.rows_for_rate(batch))
     measured = score_shift(batch) | {
         "selective_error": np.mean(kept & wrong),
         "test_coverage": kept.mean(),
         "error": wrong.mean(),
         "aurc": selection.curve.mean(),
         "augrc": augrc(selection.curve),
-        "train_rejection": None if refused is None else refused.mean(),
-        "rejection_rows": len(independent),
+        "train_rejection": refused.mean(),
+        "rejection_rows": len(refused),
         "train_error": metrics.mistakes(hypothesis, fresh).mean(),
         "violation": checks.selector_violation(
             selector, hypothesis, batch.rows, world.rng("probe")

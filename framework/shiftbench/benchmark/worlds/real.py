@@ -164,6 +164,17 @@ class Real(World):
         share = self._batch_rows / (self._batch_rows + self._spare_rows)
         return round(share * len(self.fresh.rows)) // batches
 
+    def rows_for_rate(self, batch: Sample) -> Rows:
+        """Leave out the originals of spoiled rows, if the dataset has spare rows in their place.
+
+        The learner has seen those originals in most columns, so no bound covers them.
+        """
+        if not (batch.altered and self._spare_rows):
+            return self.fresh.rows
+        assert batch.original is not None
+        seen = np.isin(row_keys(self.fresh.rows), row_keys(batch.original[batch.planted]))
+        return self.fresh.rows if seen.all() else validation.read_only(self.fresh.rows[~seen])
+
     def _clean(self, count: int, rng: Generator) -> Rows:
         return self.fresh.rows[:count]
 

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from copy import copy as shallow_copy
 from functools import cached_property
 
-import numpy as np
 from attrs import evolve, frozen
 from numpy.random import Generator
 
@@ -15,7 +14,6 @@ from shiftbench.components.learner_copy import LearnerCopy
 from shiftbench.components.scenarios import Adversary, Batch, Distribution, View
 from shiftbench.components.training import Hypothesis, Training
 from shiftbench.engine.arrays import Indices, Labels, Mask, Rows
-from shiftbench.engine.copies import row_keys
 from shiftbench.engine.reference import Reference
 
 FRESH_ROWS = 20_000
@@ -105,17 +103,9 @@ class World(ABC):
         """Return the size of each batch, for a trial that states none."""
         return len(self.fresh.rows) // 2
 
-    def independent_rows(self, batch: Sample) -> Rows:
-        """Return the fresh rows on which a selector that saw `batch` is held to its rate.
-
-        The originals of spoiled rows are left out. The learner has seen them in most columns, so no
-        bound covers them, and honest learners refuse more of them.
-        """
-        if not batch.altered:
-            return self.fresh.rows
-        assert batch.original is not None
-        seen = np.isin(row_keys(self.fresh.rows), row_keys(batch.original[batch.planted]))
-        return validation.read_only(self.fresh.rows[~seen])
+    def rows_for_rate(self, batch: Sample) -> Rows:
+        """Return the fresh rows on which a selector that saw `batch` is held to its rate."""
+        return self.fresh.rows
 
     @cached_property
     def selectors_training(self) -> tuple[Training, WatchedArray]:
