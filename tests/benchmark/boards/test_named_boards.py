@@ -141,7 +141,8 @@ def test_a_run_of_part_of_a_board_leaves_the_whole_board_as_it_was(published, ta
     boards = in_reading_order(joined(tables("mine", STEPS[:7] / 2), published))
     order = [board for board in boards if board.name == "drift, order"]
     assert [(len(b.group.problems), len(b.standings)) for b in order] == [(12, 2), (7, 3)]
-    assert order[1].standing("mine").verdict("a") == "better"
+    (mine,) = (each for each in order[1].standings if each.learner == "mine")
+    assert mine.verdict("a") == "better"
     (overview,), (before,) = overviews(boards), overviews(rank(published))
     assert (overview.win_rate("mine"), overview.win_rate("a")) == (None, before.win_rate("a"))
 

@@ -12,6 +12,7 @@ from attrs import evolve
 
 import shiftbench as sb
 from shiftbench.benchmark.boards import exports
+from shiftbench.benchmark.boards.overview import overviews
 from shiftbench.benchmark.boards.published import on_the_same_terms, read_published
 from shiftbench.benchmark.boards.ranking import in_reading_order
 from shiftbench.benchmark.boards.results import Results
@@ -104,3 +105,10 @@ def test_a_learner_of_ones_own_stands_among_them_unless_the_scenario_changed(cli
 def test_the_headline_of_pq_is_the_board_with_the_more_accurate_model():
     boards = in_reading_order(Results.read([], "pq").boards)
     assert [board.group.model for board in boards] == ["subspace", "logistic"]
+
+
+def test_the_arenas_overviews_have_no_gap_and_no_flag():
+    shown = overviews(Results.read([], "arena").boards)
+    assert [len(each.learners) for each in shown] == [13, 3, 3]
+    assert all(each.win_rate(learner) for each in shown for learner in each.learners)
+    assert not any(s.flags for each in shown for board in each.boards for s in board.standings)

@@ -8,6 +8,7 @@ from attrs import frozen
 
 from shiftbench.benchmark.boards.grids import Cell, Grid, shades
 from shiftbench.benchmark.boards.layout import shown_interval
+from shiftbench.benchmark.boards.names import without_argument
 from shiftbench.benchmark.boards.ranking import Board, Standing, in_reading_order
 
 _CAPTIONS = {
@@ -38,11 +39,11 @@ class Overview:
     def _on_whole_boards(self, learner: str) -> list[Standing | None]:
         """Of boards with one name, take that with the most scenarios."""
         whole = {b.name: b for b in sorted(self.boards, key=lambda b: len(b.group.scenarios))}
-        return [board.standing(learner) for board in whole.values()]
+        return [_by_name(board).get(learner) for board in whole.values()]
 
     @property
     def learners(self) -> list[str]:
-        names = {learner for board in self.boards for learner in board.group.records}
+        names = {learner for board in self.boards for learner in _by_name(board)}
         return sorted(names, key=lambda name: (-(self.win_rate(name) or 0), name))
 
     @property
@@ -73,14 +74,22 @@ def overviews(boards: Iterable[Board]) -> list[Overview]:
     return [Overview(shown) for shown in by_setting.values() if len(shown) > 1]
 
 
+def _by_name(board: Board) -> dict[str, Standing]:
+    """Name its learners without their number of labels, so that one row spans several budgets."""
+    short = {without_argument(each.learner, r"\blabels=\d+"): each for each in board.standings}
+    distinct = len(short) == len(board.standings)
+    return short if distinct else {each.learner: each for each in board.standings}
+
+
 def _column(board: Board) -> dict[str, Cell]:
-    losses = [None if each.flags else each.losses.score for each in board.standings]
+    named = _by_name(board)
+    losses = [None if each.flags else each.losses.score for each in named.values()]
     return {
-        each.learner: Cell(
+        name: Cell(
             "-" if each.score is None else f"{each.score:.3f}",
             depth,
             [f"{end:.3f}" for end in shown_interval(board, each) or ()],
             *(("!", "flagged") if each.flags else ("*", "first") if each.rank == 1 else ()),
         )
-        for each, depth in zip(board.standings, shades(board.criterion, losses), strict=True)
+        for (name, each), depth in zip(named.items(), shades(board.criterion, losses), strict=True)
     }

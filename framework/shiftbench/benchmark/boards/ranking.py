@@ -89,9 +89,6 @@ class Board:
         """The verdict on each pair, from the side of the learner that stands higher."""
         return [one.verdict(other.learner) for one, other in combinations(self.standings, 2)]
 
-    def standing(self, learner: str) -> Standing | None:
-        return next((each for each in self.standings if each.learner == learner), None)
-
 
 def rank(records: Iterable[Record]) -> list[Board]:
     """Return the boards of each group of comparable trials, in the order of JSON and CSV."""
