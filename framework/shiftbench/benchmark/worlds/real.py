@@ -161,7 +161,7 @@ class Real(World):
     def batch_size(self, batches: int) -> int:
         if self._batch_rows is None:
             return super().batch_size(batches)
-        share = self._batch_rows / (self._batch_rows + self._spare_rows)
+        share: float = self._batch_rows / (self._batch_rows + self._spare_rows)
         return round(share * len(self.fresh.rows)) // batches
 
     def rows_for_rate(self, batch: Sample) -> Rows:
