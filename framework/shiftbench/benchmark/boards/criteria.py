@@ -1,127 +1,32 @@
 """What each setting is ranked by."""
 
-from collections.abc import Callable
 from functools import partial
-from math import exp, log
 
-from attrs import evolve, frozen
+from attrs import evolve
 
+from shiftbench.benchmark.boards.criterion import Column, Criterion
 from shiftbench.benchmark.boards.groups import Group
-from shiftbench.benchmark.trial import Metrics
+from shiftbench.benchmark.boards.measures import (
+    AURC_FLOOR,
+    ERROR_SLACK,
+    HARMFUL_RISE,
+    HARMLESS_RISE,
+    accepted_error,
+    alarm,
+    false_alarm,
+    harmful_accept,
+    harmless_coverage,
+    is_harmful,
+    log_ratio,
+    ranked_selective_error,
+    tells_harm,
+)
 
-ERROR_SLACK = 0.05  # the paper's epsilon: how far past its bound an accepted batch's error may be
-HARMFUL_RISE = 0.05  # in the error, from training rows to a real batch
-HARMLESS_RISE = 0.02  # under a synthetic shift, whose error is measured more exactly
 REFUSAL_PRICE = 0.25  # of a mistake
-_AURC_FLOOR = 0.01  # added to both sides of a ratio, so that no tiny denominator dominates
-_EQUIVALENT_RATIO, _EQUIVALENT_SHARE = 1.02, 0.01
-
-
-@frozen
-class Column:
-    """The mean of one measurement, over the trials to which it applies.
-
-    meaning: a sentence that explains the title, where the column is shown.
-    relative: the value is the logarithm of a ratio, so its mean is shown as a geometric mean.
-    largest: the largest value is shown, and not the mean.
-    essential: the score could mislead without it, so a narrow board keeps it.
-    """
-
-    key: str
-    title: str
-    value: Callable[[Metrics], float | None]
-    meaning: str = ""
-    relative: bool = False
-    largest: bool = False
-    essential: bool = False
-
-
-@frozen
-class Criterion:
-    """A loss for each trial. Lower is better.
-
-    question: the board's title, with a place for its kind of shift.
-    by_worst: a problem's loss is that of its worst adversary, and not the mean.
-    relative: the loss is the logarithm of a ratio, so its mean is shown as a geometric mean.
-    aspect: what tells its board from another of the same trials.
-    """
-
-    question: str
-    title: str
-    loss: Callable[[Metrics], float]
-    meaning: str
-    columns: tuple[Column, ...] = ()
-    by_worst: bool = False
-    relative: bool = False
-    aspect: str = ""
-
-    @property
-    def ranked_by(self) -> str:
-        return f"{'worst' if self.by_worst else 'mean'} {self.title}"
-
-    @property
-    def margin(self) -> float:
-        """The largest difference in loss at which two learners are equivalent."""
-        return log(_EQUIVALENT_RATIO) if self.relative else _EQUIVALENT_SHARE
-
-    def shown(self, loss: float) -> float:
-        return exp(loss) if self.relative else loss
-
-    def difference(self, effect: float) -> str:
-        """Return a difference in loss as a signed percentage of a ratio, or as a signed share."""
-        if not self.relative:
-            return f"{effect:+z.3f}"
-        change = exp(effect) - 1
-        return f"{change:+z.1%}" if abs(change) < 0.0995 else f"{change:+.0%}"
 
 
 def _metric(key: str, title: str, meaning: str = "", *, essential: bool = False) -> Column:
     return Column(key, title, lambda metrics: metrics.get(key), meaning, essential=essential)
-
-
-def ranked_selective_error(metrics: Metrics) -> float:
-    """Return the worse of the seen and the fresh batch, so that memorising rows gains nothing."""
-    return float(max(metrics["selective_error"], metrics.get("fresh_selective_error", 0)))
-
-
-def false_alarm(metrics: Metrics) -> float | None:
-    """Whether a batch within the tolerance was rejected; None for a batch that is not within it."""
-    within = metrics.get("total_variation", 1) <= metrics.get("tolerance", 0) + 1e-9
-    return float(not metrics["accepted"]) if within else None
-
-
-def harmful_accept(metrics: Metrics) -> float:
-    """Whether a batch was accepted with more error than the theorems allow."""
-    allowed = metrics.get("concept_error", 0) + 2 * metrics.get("tolerance", 0) + ERROR_SLACK
-    return float(metrics["accepted"] and metrics["error"] > allowed)
-
-
-def _accepted_error(metrics: Metrics) -> float | None:
-    return metrics["error"] if metrics["accepted"] else None
-
-
-def _log_ratio(metrics: Metrics, baseline: str) -> float:
-    return log((metrics["aurc"] + _AURC_FLOOR) / (metrics[baseline] + _AURC_FLOOR))
-
-
-def _harmful(metrics: Metrics) -> bool:
-    return bool(metrics["error"] - metrics["train_error"] >= HARMFUL_RISE)
-
-
-def _tells_harm(metrics: Metrics) -> float:
-    return float(_harmful(metrics) == _harmful(metrics | {"error": metrics["estimate"]}))
-
-
-def _alarm(metrics: Metrics, *, harmful: bool) -> float | None:
-    return float(not metrics["accepted"]) if _harmful(metrics) == harmful else None
-
-
-def _harmless_coverage(metrics: Metrics) -> float | None:
-    """Return the coverage of a shifted batch, if the shift barely raised the model's error."""
-    rise = metrics["error"] - metrics.get("train_error", -1)
-    return (
-        metrics["test_coverage"] if metrics.get("planted_share") and rise < HARMLESS_RISE else None
-    )
 
 
 _COVERAGE = _metric(
@@ -143,7 +48,7 @@ _SELECTIVE = Criterion(
         Column(
             "harmless_coverage",
             "if harmless",
-            _harmless_coverage,
+            harmless_coverage,
             '"If harmless" is the coverage under shifts that raise the model\'s error by less '
             f"than {HARMLESS_RISE}.",
         ),
@@ -162,12 +67,12 @@ _AURC = Criterion(
 _RELATIVE_AURC = Criterion(
     _AURC.question,
     "relative AURC",
-    lambda metrics: _log_ratio(metrics, "booster_aurc"),
+    lambda metrics: log_ratio(metrics, "booster_aurc"),
     columns=(
         Column(
             "over_confidence",
             "over own confidence",
-            lambda metrics: _log_ratio(metrics, "confidence_aurc"),
+            lambda metrics: log_ratio(metrics, "confidence_aurc"),
             '"Over own confidence" divides it by that of answering the model\'s surest rows first.',
             relative=True,
             essential=True,
@@ -183,13 +88,13 @@ _RELATIVE_AURC = Criterion(
         _TRAIN_REJECTION,
     ),
     meaning=f"{_AURC.meaning} Relative AURC divides it by that of scikit-learn's default booster, "
-    f"with {_AURC_FLOOR} added to both, as a geometric mean over tables.",
+    f"with {AURC_FLOOR} added to both, as a geometric mean over tables.",
     relative=True,
 )
 _OVER_CONFIDENCE = Criterion(
     _AURC.question,
     "AURC over confidence's",
-    lambda metrics: _log_ratio(metrics, "confidence_aurc"),
+    lambda metrics: log_ratio(metrics, "confidence_aurc"),
     columns=(
         _metric("aurc", "AURC", essential=True),
         _metric(
@@ -208,7 +113,7 @@ _OVER_CONFIDENCE = Criterion(
         _TRAIN_REJECTION,
     ),
     meaning=f"{_AURC.meaning} It is divided by that of answering the model's surest rows first, "
-    f"with {_AURC_FLOOR} added to both, as a geometric mean over tables.",
+    f"with {AURC_FLOOR} added to both, as a geometric mean over tables.",
     relative=True,
 )
 _ORDER = evolve(
@@ -231,18 +136,18 @@ _DECISION = Criterion(
 _ALARMS = Criterion(
     "Who best decides whether to reject a batch{shift}?",
     "wrong verdicts",
-    lambda metrics: float(metrics["accepted"] == _harmful(metrics)),
+    lambda metrics: float(metrics["accepted"] == is_harmful(metrics)),
     columns=(
         Column(
             "harmful_alarms",
             "alarms, harmful shifts",
-            partial(_alarm, harmful=True),
+            partial(alarm, harmful=True),
             essential=True,
         ),
         Column(
             "harmless_alarms",
             "alarms, harmless shifts",
-            partial(_alarm, harmful=False),
+            partial(alarm, harmful=False),
             essential=True,
         ),
     ),
@@ -257,7 +162,7 @@ _VERDICTS = Criterion(
         Column("false_alarms", "false alarms", false_alarm, essential=True),
         Column("harmful_accepts", "harmful accepts", harmful_accept, essential=True),
         _metric("accepted", "accepted"),
-        Column("worst_accepted", "worst error accepted", _accepted_error, largest=True),
+        Column("worst_accepted", "worst error accepted", accepted_error, largest=True),
     ),
     meaning="A wrong verdict is a false alarm or a harmful accept. False alarms are the share of "
     "the batches within the tolerance that was rejected. Harmful accepts are the share of all "
@@ -283,7 +188,7 @@ _MISS = Criterion(
         Column(
             "harm_told",
             "harm told right",
-            _tells_harm,
+            tells_harm,
             '"Harm told right" is how often the estimate agrees with the truth on whether the '
             f"error rose by {HARMFUL_RISE}.",
         ),

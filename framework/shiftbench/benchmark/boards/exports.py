@@ -11,7 +11,7 @@ from typing import Any, get_args
 
 from attrs import asdict, evolve, fields
 
-from shiftbench.benchmark.boards.criteria import ranked_selective_error
+from shiftbench.benchmark.boards.measures import ranked_selective_error
 from shiftbench.benchmark.boards.text import as_csv
 from shiftbench.benchmark.columns import parameter_columns
 from shiftbench.benchmark.store import FILE_NAME, Provenance, open_store

@@ -5,7 +5,7 @@ from statistics import fmean, median
 
 from attrs import frozen
 
-from shiftbench.benchmark.boards.criteria import Criterion
+from shiftbench.benchmark.boards.criterion import Criterion
 from shiftbench.benchmark.boards.losses import by_source
 from shiftbench.benchmark.boards.ranking import Board, Standing
 

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from attrs import frozen
 
-from shiftbench.benchmark.boards.criteria import Criterion
+from shiftbench.benchmark.boards.criterion import Criterion
 from shiftbench.benchmark.boards.groups import Group, Scenario
 from shiftbench.benchmark.boards.intervals import half_width
 

@@ -8,7 +8,8 @@ from statistics import fmean
 
 from attrs import Factory, evolve, frozen
 
-from shiftbench.benchmark.boards.criteria import Column, Criterion, criteria_for
+from shiftbench.benchmark.boards.criteria import criteria_for
+from shiftbench.benchmark.boards.criterion import Column, Criterion
 from shiftbench.benchmark.boards.flags import learner_flags
 from shiftbench.benchmark.boards.groups import Group, Scenario, comparable
 from shiftbench.benchmark.boards.losses import Losses, by_source, means
